@@ -1,0 +1,1 @@
+"""Auditable settlement of peer-to-peer energy trades."""

@@ -1,0 +1,1 @@
+"""Physical models of members' equipment."""

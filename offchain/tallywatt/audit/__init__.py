@@ -1,0 +1,1 @@
+"""Recompute, compare each commitment, accept."""

@@ -1,0 +1,1 @@
+"""Talking to the contracts. Nothing here knows a market formula."""

@@ -1,0 +1,1 @@
+"""Canonical bytes, commitments and the files that let anyone recompute a period."""

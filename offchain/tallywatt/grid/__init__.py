@@ -1,0 +1,1 @@
+"""Power flow on the community's feeder."""

@@ -1,0 +1,1 @@
+"""From meter files and community.toml to validated periods."""

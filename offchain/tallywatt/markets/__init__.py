@@ -1,0 +1,1 @@
+"""Pure functions from a period's inputs and opening state to its clearing."""

@@ -1,0 +1,39 @@
+"""The stand-alone bill that every mechanism is measured against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tallywatt.assets.battery import Fleet, self_consume
+from tallywatt.model.period import PeriodInputs, State
+from tallywatt.model.units import Ints, round_money
+
+
+@dataclass(frozen=True, eq=False)
+class Solo:
+    """A period in which each battery serves its own home and the grid takes the rest."""
+
+    battery_wh: Ints
+    residual_wh: Ints
+    cost: Ints
+    closing_mwh: Ints
+
+
+def energy_cost(residual_wh: Ints, buy_price: Ints, sell_price: Ints) -> Ints:
+    """Each member's cost of buying its deficits and selling its surpluses, rounded once."""
+    return round_money((residual_wh * np.where(residual_wh > 0, buy_price, sell_price)).sum(axis=-1))
+
+
+def go_solo(inputs: PeriodInputs, opening_mwh: Ints) -> Solo:
+    """The period without trade, from the given charges."""
+    flow, closing = self_consume(inputs.net_wh, Fleet.of(inputs.members, inputs.slot_minutes), opening_mwh)
+    residual = inputs.net_wh + flow
+    return Solo(flow, residual, energy_cost(residual, inputs.import_price, inputs.export_price), closing)
+
+
+def baselines(inputs: PeriodInputs, opening: State) -> tuple[Solo, Solo]:
+    """The period without trade: as if there had never been any, and from the real opening charges."""
+    alone = go_solo(inputs, opening.alone_charge_mwh)
+    if np.array_equal(opening.charge_mwh, opening.alone_charge_mwh):
+        return alone, alone
+    return alone, go_solo(inputs, opening.charge_mwh)

@@ -1,0 +1,72 @@
+"""Supply-demand-ratio pricing, after Meinke, Sun and Jiang. SdrPricing.sol repeats the prices."""
+
+import numpy as np
+
+from tallywatt.markets.alone import baselines, energy_cost
+from tallywatt.markets.mechanism import Mechanism
+from tallywatt.model.clearing import Checks, Clearing, Schedule, SlotTable
+from tallywatt.model.period import PeriodInputs, State
+from tallywatt.model.units import Ints
+
+
+def slot_prices(supply_wh: int, demand_wh: int, import_price: int, export_price: int) -> tuple[int, int]:
+    """The pool's buying and selling price in one slot (Eqs. 6-9), each to the nearest millionth.
+
+    With SDR = supply / demand below 1:
+
+        sell = export x import / ((import - export) x SDR + export)
+        buy  = sell x SDR + import x (1 - SDR)
+    """
+    if supply_wh == 0 or demand_wh == 0 or import_price <= export_price:
+        return import_price, export_price
+    if supply_wh >= demand_wh:
+        return export_price, export_price
+    sell = export_price
+    if export_price > 0:
+        spread = import_price - export_price
+        sell = _nearest(
+            export_price * import_price * demand_wh, spread * supply_wh + export_price * demand_wh
+        )
+    return import_price - _nearest((import_price - sell) * supply_wh, demand_wh), sell
+
+
+def _nearest(numerator: int, denominator: int) -> int:
+    return (2 * numerator + denominator) // (2 * denominator)
+
+
+def pool_totals(residual_wh: Ints) -> tuple[Ints, Ints]:
+    """Energy offered and wanted in each slot (Eqs. 5 and 4)."""
+    return -np.minimum(residual_wh, 0).sum(axis=0), np.maximum(residual_wh, 0).sum(axis=0)
+
+
+def pool_schedule(battery_wh: Ints, residual_wh: Ints, traded_wh: Ints) -> Schedule:
+    """Share each slot's local trade among buyers, and among sellers, in proportion to their residuals."""
+    supply, demand = pool_totals(residual_wh)
+    local_part = np.where(
+        residual_wh > 0, traded_wh / np.maximum(demand, 1), traded_wh / np.maximum(supply, 1)
+    )
+    p2p = residual_wh * local_part
+    return Schedule(battery_wh.astype(np.float64), p2p, residual_wh - p2p)
+
+
+def clear(inputs: PeriodInputs, opening: State) -> Clearing:
+    """Each battery serves its own home, and what remains is pooled."""
+    alone, own = baselines(inputs, opening)
+    supply, demand = pool_totals(own.residual_wh)
+    columns = (supply, demand, inputs.import_price, inputs.export_price)
+    # Python's integers, because the products pass 64 bits.
+    prices = list(map(slot_prices, *(column.tolist() for column in columns)))
+    buy, sell = np.array(prices, dtype=np.int64).T
+    traded = np.where(inputs.import_price > inputs.export_price, np.minimum(supply, demand), 0)
+    return Clearing(
+        alone=alone.cost,
+        standalone=own.cost,
+        compensation=np.zeros_like(own.cost),
+        bill=energy_cost(own.residual_wh, buy, sell),
+        schedule=pool_schedule(own.battery_wh, own.residual_wh, traded),
+        closing=State(own.closing_mwh, alone.closing_mwh, opening.carry),
+        slot_table=SlotTable(supply, demand, buy, sell),
+    )
+
+
+SDR = Mechanism(clear, checks=lambda _: Checks.CAPPED | Checks.SDR)

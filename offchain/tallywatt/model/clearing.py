@@ -1,0 +1,115 @@
+"""What a market returns. Money is whole millionths, and members are positions in the period's inputs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntFlag
+from typing import TypeAlias
+
+from tallywatt.model.period import State
+from tallywatt.model.units import Floats, Ints
+
+Witness: TypeAlias = Mapping[str, Ints]
+"""Choices that cannot be recomputed, only checked: a solver's schedule or a negotiation's transcript."""
+
+
+class Checks(IntFlag):
+    """What the settlement contract verifies for a mechanism. The bits are those of Types.sol."""
+
+    NONE = 0
+    CAPPED = 1
+    """bill + compensation <= standalone, for every member."""
+    BILATERAL = 2
+    """bill = standalone - compensation - the member's shares of the contracts."""
+    MERGING = 4
+    """As BILATERAL, but a contract merges two parties and each share is spread over a party."""
+    NEGOTIATED = 8
+    """Splits may be unequal, within the parties' mandates."""
+    SDR = 16
+    """A wrong bill can be proved on the chain from the supply-demand ratio."""
+    COIN = 32
+    """Rewards are minted and charges are paid in NRGcoin; both can be proved wrong on the chain."""
+
+
+@dataclass(frozen=True)
+class Contract:
+    """A P2P contract. Where parties merge, each is named by its first member.
+
+    A share is divided equally within its party, the first members taking one more millionth where it
+    does not go evenly. An equal split has share_a = gain // 2.
+    """
+
+    member_a: int
+    member_b: int
+    gain: int
+    share_a: int
+    share_b: int
+    schedule_hash: bytes
+
+
+@dataclass(frozen=True)
+class Trade:
+    """Energy that one member supplied to another over the period."""
+
+    seller: int
+    buyer: int
+    energy_wh: int
+
+
+@dataclass(frozen=True, eq=False)
+class SlotTable:
+    """The pool's totals and prices in each slot."""
+
+    supply_wh: Ints
+    demand_wh: Ints
+    buy_price: Ints
+    sell_price: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Members x slots, in Wh, with demand - generation + battery = p2p + grid + spill.
+
+    Positive means charged, received and imported. Spill is never positive: it is what was curtailed.
+    """
+
+    battery_wh: Floats
+    p2p_wh: Floats
+    grid_wh: Floats
+    spill_wh: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Further rows for the output folder, written as NAME.csv with a leading `period` column.
+
+    Cells are final text or whole numbers, and name members as users do.
+    """
+
+    columns: tuple[str, ...]
+    rows: tuple[tuple[str | int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """The result of one period. A positive amount is owed by the member."""
+
+    alone: Ints
+    """Energy cost had the member never traded, in this or any earlier period."""
+    standalone: Ints
+    """Energy cost without trading in this period, from the charge that it really opened with."""
+    compensation: Ints
+    """What the member is repaid, before any gain, for more wear and less stored energy than standalone."""
+    bill: Ints
+    schedule: Schedule
+    closing: State
+    amounts: Mapping[str, Ints] = field(default_factory=dict)
+    """Further money columns of bills.csv: minted, charged, wear, wear_alone, depreciation."""
+    contracts: tuple[Contract, ...] = ()
+    trades: tuple[Trade, ...] = ()
+    slot_table: SlotTable | None = None
+    figures: Mapping[str, int] = field(default_factory=dict)
+    """Amounts of money that summary.json adds up over periods: max_gain, grid_cost."""
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    """Committed in the evidence, so they must be the same on every machine."""
+    notices: tuple[str, ...] = ()
+    witness: Witness = field(default_factory=dict)

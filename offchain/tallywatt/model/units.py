@@ -1,0 +1,28 @@
+"""Units. Energy is whole Wh, money is whole millionths, and a price is millionths per kWh."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+MILLION = 1_000_000
+WH_PER_KWH = 1000
+
+# Together these keep a slot's cost, and a year's sum of real ones, far inside 64 bits.
+MAX_SLOT_WH = 100_000_000
+MAX_PRICE = 10_000 * MILLION
+
+
+def round_money(wh_times_price: Ints) -> Ints:
+    """Turn sums of Wh x price into millionths, halves rounding up, as the contracts do."""
+    return (wh_times_price + WH_PER_KWH // 2) // WH_PER_KWH
+
+
+def format_money(millionths: int) -> str:
+    """Write an amount with its six decimals, exactly."""
+    whole, fraction = divmod(abs(int(millionths)), MILLION)
+    return f"{'-' if millionths < 0 else ''}{whole}.{fraction:06d}"

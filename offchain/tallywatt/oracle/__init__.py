@@ -1,0 +1,1 @@
+"""Signing results and driving them to finality on a chain."""

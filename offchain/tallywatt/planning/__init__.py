@@ -1,0 +1,1 @@
+"""Advice on tomorrow's loads and on investments. Nothing here moves money."""
