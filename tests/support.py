@@ -31,7 +31,7 @@ def tallywatt(*arguments, expect=0, env=None, cwd=None):
 
 
 def make_inputs(net_wh, import_price=300_000, export_price=100_000, batteries=None, start=JUNE_2013, **rules):
-    """Half-hourly inputs from demand less generation. `batteries` holds (Wh, W, ppm) or None for each home."""
+    """Half-hourly inputs from demand less generation. `batteries`: (Wh, W, ppm) or None for each home."""
     net = np.array(net_wh, dtype=np.int64)
     buy, sell = (np.broadcast_to(p, net.shape[1]).astype(np.int64) for p in (import_price, export_price))
     keys = ("capacity_wh", "power_w", "efficiency_ppm")
