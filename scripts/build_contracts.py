@@ -108,7 +108,8 @@ def main() -> None:
     except SolcError as error:
         sys.exit(f"{error.message}\n{error.stderr_data or ''}".strip())
     for warning in output.get("errors", []):
-        print(warning["formattedMessage"], file=sys.stderr)
+        if not warning.get("sourceLocation", {}).get("file", "").startswith("node_modules/"):
+            print(warning["formattedMessage"], file=sys.stderr)
 
     artifacts = deployable(output)
     for name, artifact in artifacts.items():
