@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {NrgPricing} from "../libraries/NrgPricing.sol";
+
+/// @title NrgPricingHarness
+/// @author Tallywatt
+/// @notice Exposes NrgPricing to the tests. It is never deployed for a community.
+contract NrgPricingHarness {
+    function highestRate(int256[] memory pricing) external pure returns (uint256) {
+        return NrgPricing.highestRate(pricing);
+    }
+
+    function isWrong(
+        int256[] memory pricing,
+        int256[] memory residualWh,
+        int256[] memory supplyWh,
+        int256[] memory demandWh,
+        uint256 minted,
+        uint256 charged
+    ) external pure returns (bool) {
+        return NrgPricing.isWrong(pricing, residualWh, supplyWh, demandWh, minted, charged);
+    }
+}

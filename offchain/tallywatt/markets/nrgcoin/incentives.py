@@ -1,0 +1,56 @@
+"""Whether the parameters in use give members the incentives that they are meant to."""
+
+from fractions import Fraction
+
+from tallywatt.markets.nrgcoin.calibration import SCALE_KEYS
+from tallywatt.markets.nrgcoin.functions import IMPROVED, LOG_QUADRATIC, ORIGINAL
+from tallywatt.markets.nrgcoin.pricing import WAD, WAD_PER_WH, Pricing
+
+# The most by which the reward's slope, over p_max / B, exceeds the charge's, over q_max; rounded up.
+_IMPROVED_WORST_RATIO = Fraction("1.0663")
+
+
+def favours_self_consumption(pricing: Pricing) -> bool:
+    """Eq. 18: injecting any amount earns less than drawing it costs, for every Z in (0, 2B).
+
+    The first Wh decides. For the two new pairs it is enough to compare slopes at the ends of that range,
+    since (Z + a1)(a2 - Z) is concave and (Z + a1) / (Z + a2) is monotonic.
+    """
+    *_, congestion_wh, _, reward_scale, reward_shape, charge_scale, charge_shape = pricing
+    limit = congestion_wh * WAD_PER_WH
+    if charge_scale == 0:
+        return False
+    if pricing.pair == ORIGINAL:
+        # As the demand falls to nothing so does the charge per kWh, but the reward does not.
+        return reward_scale == 0
+    if pricing.pair == IMPROVED:
+        return reward_scale * WAD * _IMPROVED_WORST_RATIO <= charge_scale * limit
+    ends = (0, 2 * limit)
+    if pricing.pair == LOG_QUADRATIC:
+        return all(
+            reward_scale * WAD**2 <= 2 * charge_scale * (z + reward_shape) * (charge_shape - z) for z in ends
+        )
+    return all(reward_scale**2 * (z + charge_shape) <= charge_scale**2 * (z + reward_shape) for z in ends)
+
+
+def notices(pricing: Pricing) -> tuple[str, ...]:
+    """Warnings about the parameters. They hold no figures, so that a run shows each only once."""
+    reward_key, charge_key = (f"nrgcoin.{key}" for key in SCALE_KEYS[pricing.pair])
+    found = [
+        f"Where the {tariff} tariff averages zero or less over a period, its calibrated {amount} is zero. "
+        f"Set {key} to have one."
+        for scale, tariff, amount, key in (
+            (pricing.reward_scale, "export", "reward", reward_key),
+            (pricing.charge_scale, "import", "charge", charge_key),
+        )
+        if scale == 0
+    ]
+    if not favours_self_consumption(pricing):
+        remedy = f"Lower {reward_key} or raise {charge_key}."
+        if pricing.pair == ORIGINAL:
+            remedy = "The original functions cannot meet it; the other three pairs can."
+        found.append(
+            "Warning: the self-consumption condition (Eq. 18) fails, so injecting energy can earn as much as "
+            f"drawing it costs, or more. {remedy}"
+        )
+    return tuple(found)
