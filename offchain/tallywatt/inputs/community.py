@@ -58,7 +58,10 @@ def load_community(
         battery = _battery(row)
         shares = {key[:-3]: float(row.pop(key)) for key in list(row) if key.endswith("_kw")}
         members.append(Member(name=row.pop("member"), battery=battery, generator_kw=shares, **row))
-    wide = _series(folder / raw["readings"][0]["file"])[[member.name for member in members]]
+    wide = _series(folder / raw["readings"][0]["file"])
+    if "member" in wide:
+        wide = wide.pivot(columns="member", values="demand_kwh")
+    wide = wide[[member.name for member in members]]
     first = first_day or local_day(wide.index[0], zone)
     last = last_day or local_day(wide.index[-1], zone)
     slots = np.arange(midnight(first, zone), midnight(last + timedelta(1), zone), 1800)

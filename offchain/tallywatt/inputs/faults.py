@@ -1,0 +1,59 @@
+"""Gathering faults, so that one run reports all of them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import TypeVar
+
+from tallywatt.errors import Fault, InputError
+from tallywatt.inputs.limits import MAX_LISTED_FAULTS
+
+Item = TypeVar("Item")
+
+
+class Faults(list[Fault]):
+    """The faults found so far."""
+
+    def add(self, place: object, problem: str, remedy: str) -> None:
+        self.append(Fault(str(place), problem, remedy))
+
+    def add_each(self, items: Sequence[Item], describe: Callable[[Item], Fault]) -> None:
+        """A fault for each item, up to the number that anyone would read."""
+        self.extend(map(describe, items[:MAX_LISTED_FAULTS]))
+        if len(items) > MAX_LISTED_FAULTS:
+            more = len(items) - MAX_LISTED_FAULTS
+            self.add(self[-1].place, f"{more:,} more like this follow", "Correct them in the same way")
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Keep the faults that the block raises, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.faults)
+
+    def raise_any(self) -> None:
+        if self:
+            raise InputError(dict.fromkeys(self))
+
+
+def quoted(text: object) -> str:
+    """A user's text for a message: short, and with control characters spelt out."""
+    whole = str(text)
+    return repr(whole if len(whole) <= 60 else whole[:57] + "...")
+
+
+def listing(names: Sequence[str], most: int = 5) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A remedy that names the nearest known word, or else all of them."""
+    options = list(known)
+    nearest = get_close_matches(word.lower(), options, 1)
+    return f"Use the nearest known one, {nearest[0]!r}" if nearest else f"Use one of {', '.join(options)}"

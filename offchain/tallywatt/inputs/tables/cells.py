@@ -1,0 +1,36 @@
+"""Tidying the text of a cell."""
+
+import re
+import unicodedata
+
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]+")
+_TOTAL = re.compile(
+    r"((grand|sub|daily|monthly) ?)?(totals?|totaal|totaux|sum|summe|som|somme|gesamt\w*|insgesamt)\b.*"
+)
+
+
+def clean(text: str) -> str:
+    """A cell without padding, control characters, or the guards that keep spreadsheets from running it."""
+    if not (text.isascii() and text.isprintable()):
+        text = _CONTROL.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text)))
+    text = text.strip()
+    if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
+        return text[2:-1]
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def fold(text: str) -> str:
+    """Lower-case words without accents or punctuation, for comparing headers."""
+    letters = (c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", "".join(letters)))
+
+
+def name_key(name: str) -> str:
+    """What two spellings of one name share."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def is_total(text: str) -> bool:
+    """Whether a cell labels a row of sums."""
+    return _TOTAL.fullmatch(fold(text)) is not None
