@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {SignedMath} from "@openzeppelin/contracts/utils/math/SignedMath.sol";
+import {Codec} from "./libraries/Codec.sol";
+import {NrgPricing} from "./libraries/NrgPricing.sol";
+import {Rounding} from "./libraries/Rounding.sol";
+import {
+    BILATERAL, Body, CAPPED, COIN, HALF_BPS, Header, Inputs, MERGING, NEGOTIATED, Signatures, Terms, WHOLE_BPS
+} from "./libraries/Types.sol";
+import {Registry} from "./Registry.sol";
+
+/// @title Verifier
+/// @notice Everything that can be checked of a result without the readings. It holds no state and no money.
+contract Verifier {
+    using Codec for bytes;
+    using Codec for Inputs;
+
+    /// @dev These bounds keep every sum within the ledger's 64 bits, and every loop within a transaction.
+    int256 private constant MAX_AMOUNT = 1 << 48;
+    uint256 private constant MAX_ROSTER = 2_048;
+
+    Registry public immutable REGISTRY;
+
+    error NotTheMeterAuthority(address signer);
+    error NotAnOracle(address signer);
+    error SignersNotAscending(address signer);
+    error QuorumNotMet(uint256 signatures, uint256 quorum);
+    error BadSpan(uint40 start, uint40 end);
+    error TableMismatch(bytes32 table);
+    error AmountOutOfRange(uint256 position, int256 amount);
+    error NotZeroSum(int256 sum);
+    error WorseOffThanAlone(uint256 position, int256 excess);
+    error BadParties(uint256 order, uint256 a, uint256 b);
+    error SharesDoNotMakeGain(uint256 order, int256 gain, int256 shareA, int256 shareB);
+    error SplitNotAllowed(uint256 order, int256 shareA, int256 shareB);
+    error BillIgnoresContracts(uint256 position, int256 difference);
+    error GainsDoNotAddUp(int256 difference);
+    error BillIgnoresCoins(uint256 position, int256 expected);
+    error MintAboveCap(uint256 minted, uint256 cap);
+
+    constructor(Registry registry) {
+        REGISTRY = registry;
+    }
+
+    /// @notice Reverts unless the meter authority signed the inputs and a quorum of oracles the result.
+    /// @return terms The terms in force.
+    function checkSignatures(bytes32 inputsDigest, bytes32 resultDigest, Signatures calldata signatures)
+        external
+        view
+        returns (Terms memory terms)
+    {
+        terms = REGISTRY.terms();
+        address signer = ECDSA.recover(inputsDigest, signatures.meter);
+        if (signer != terms.meter) revert NotTheMeterAuthority(signer);
+        if (signatures.oracles.length < terms.quorum) revert QuorumNotMet(signatures.oracles.length, terms.quorum);
+        address last = address(0);
+        for (uint256 i; i < signatures.oracles.length; ++i) {
+            signer = ECDSA.recover(resultDigest, signatures.oracles[i]);
+            if (!REGISTRY.isOracle(signer)) revert NotAnOracle(signer);
+            if (signer <= last) revert SignersNotAscending(signer);
+            last = signer;
+        }
+    }
+
+    /// @notice Reverts unless the body is the header's and keeps every promise of its mechanism.
+    /// @param revised The payments that this version corrects; empty for a new period.
+    /// @return memberHold The most that finalising can take from any one member.
+    /// @return gridHold The most that it can take from the grid account.
+    function checkResult(Header calldata header, Body calldata body, bytes calldata revised)
+        external
+        view
+        returns (int256 memberHold, int256 gridHold)
+    {
+        Inputs calldata inputs = header.inputs;
+        checkTables(header, body);
+        // A correction has the roster that was checked when the period was new.
+        if (revised.length == 0) REGISTRY.checkRoster(body.roster, inputs.start, inputs.end);
+        int256[] memory savings;
+        (savings, memberHold, gridHold) = _checkBills(header, body, revised);
+        if (inputs.checks & (BILATERAL | MERGING) != 0) _checkContracts(inputs.checks, body, savings);
+        else if (body.contracts.length != 0) revert TableMismatch("contracts");
+        if (inputs.checks & COIN != 0) (memberHold, gridHold) = _checkCoins(inputs, body, revised);
+    }
+
+    /// @notice Reverts unless each table has the right size and the hash that was signed.
+    function checkTables(Header calldata header, Body calldata body) public pure {
+        Inputs calldata inputs = header.inputs;
+        uint256 slotSeconds = uint256(inputs.slotMinutes) * 60;
+        if (inputs.end <= inputs.start || slotSeconds == 0 || (inputs.end - inputs.start) % slotSeconds != 0) {
+            revert BadSpan(inputs.start, inputs.end);
+        }
+        uint256 members = body.roster.length / Codec.ID_BYTES;
+        if (members == 0 || members > MAX_ROSTER) revert TableMismatch("roster");
+        _checkTable("roster", body.roster, members * Codec.ID_BYTES, inputs.rosterHash);
+        _checkTable("payments", body.payments, members * inputs.paymentBytes(), header.result.paymentsHash);
+        _checkTable("limits", body.limits, members * Codec.LIMIT_BYTES, header.result.limitsHash);
+        uint256 contractBytes = body.contracts.length - body.contracts.length % Codec.CONTRACT_BYTES;
+        _checkTable("contracts", body.contracts, contractBytes, header.result.contractsHash);
+        if (keccak256(abi.encodePacked(body.pricing)) != inputs.pricingHash) revert TableMismatch("pricing");
+        if (inputs.isProvable()) {
+            _checkTable("tariffs", body.tariffs, inputs.slotCount() * Codec.TARIFF_BYTES, inputs.tariffsHash);
+            _checkTable("slots", body.slots, inputs.slotCount() * Codec.SLOT_BYTES, header.result.slotsHash);
+        } else if (body.tariffs.length + body.slots.length != 0) {
+            revert TableMismatch("slots");
+        }
+    }
+
+    /// @dev Each contract in turn; then what members save must be exactly what the contracts give them.
+    function _checkContracts(uint8 checks, Body calldata body, int256[] memory savings) private view {
+        // A party's mandate is the strictest of its members'. It is kept at the party's first position.
+        uint256[] memory mandates = checks & NEGOTIATED == 0 ? new uint256[](0) : REGISTRY.mandatesOf(body.roster);
+        bool[] memory absorbed = new bool[](savings.length);
+        bytes calldata table = body.contracts;
+        uint256 order = 0;
+        // Every term is read from 64 bits or fewer.
+        unchecked {
+            for (uint256 offset; offset < table.length; offset += Codec.CONTRACT_BYTES) {
+                ++order;
+                (uint256 a, uint256 b) = (table.uint16At(offset), table.uint16At(offset + 2));
+                if (a == b || a >= savings.length || b >= savings.length || absorbed[a] || absorbed[b]) {
+                    revert BadParties(order, a, b);
+                }
+                (int256 gain, int256 shareA, int256 shareB) =
+                    (table.int64At(offset + 4), table.int64At(offset + 12), table.int64At(offset + 20));
+                if (gain <= 0 || shareA < 0 || shareB < 0 || shareA + shareB != gain) {
+                    revert SharesDoNotMakeGain(order, gain, shareA, shareB);
+                }
+                if (
+                    shareA != gain / 2
+                        && !(mandates.length != 0 && _allows(mandates[a], shareA, gain) && _allows(mandates[b], shareB, gain))
+                ) revert SplitNotAllowed(order, shareA, shareB);
+                savings[a] -= shareA;
+                savings[b] -= shareB;
+                if (checks & MERGING != 0) {
+                    if (b < a) (a, b) = (b, a);
+                    absorbed[b] = true;
+                    if (mandates.length != 0) mandates[a] = Math.max(mandates[a], mandates[b]);
+                }
+            }
+        }
+        _checkExplained(savings, checks & MERGING != 0);
+    }
+
+    /// @return savings For each member, standalone - compensation - bill.
+    function _checkBills(Header calldata header, Body calldata body, bytes calldata revised)
+        private
+        pure
+        returns (int256[] memory savings, int256 memberHold, int256 gridHold)
+    {
+        (bytes calldata payments, bytes calldata limits) = (body.payments, body.limits);
+        uint256 stride = header.inputs.paymentBytes();
+        bool capped = header.inputs.checks & CAPPED != 0;
+        savings = new int256[](limits.length / Codec.LIMIT_BYTES);
+        int256 sum = header.result.gridAmount;
+        // Every term is read from 64 bits.
+        unchecked {
+            for (uint256 i; i < savings.length; ++i) {
+                int256 bill = payments.int64At(i * stride);
+                if (bill > MAX_AMOUNT || bill < -MAX_AMOUNT) revert AmountOutOfRange(i, bill);
+                int256 saving = limits.int64At(i * Codec.LIMIT_BYTES) - limits.int64At(i * Codec.LIMIT_BYTES + 8) - bill;
+                if (capped && saving < 0) revert WorseOffThanAlone(i, -saving);
+                savings[i] = saving;
+                sum += bill;
+                int256 change = payments.changeAt(revised, i * stride);
+                if (change > memberHold) memberHold = change;
+                gridHold -= change;
+            }
+        }
+        if (sum != 0) revert NotZeroSum(sum);
+        gridHold = Rounding.positivePart(gridHold);
+    }
+
+    /// @dev Dividing each share within a merged party would cost members x contracts, so there only the
+    /// total is checked here, and the division is left to the public audit.
+    function _checkExplained(int256[] memory unexplained, bool merging) private pure {
+        int256 total = 0;
+        for (uint256 i; i < unexplained.length; ++i) {
+            if (!merging && unexplained[i] != 0) revert BillIgnoresContracts(i, unexplained[i]);
+            total += unexplained[i];
+        }
+        if (total != 0) revert GainsDoNotAddUp(total);
+    }
+
+    function _checkCoins(Inputs calldata inputs, Body calldata body, bytes calldata revised)
+        private
+        pure
+        returns (int256 memberHold, int256 gridHold)
+    {
+        if (body.pricing.length == 0 || body.pricing[0] != int256(uint256(inputs.coinPrice))) {
+            revert TableMismatch("pricing");
+        }
+        bytes calldata payments = body.payments;
+        (uint256 stride, uint64 price) = (inputs.paymentBytes(), inputs.coinPrice);
+        uint256 members = payments.length / stride;
+        uint256 totalMinted = 0;
+        for (uint256 i; i < members; ++i) {
+            (int256 minted, int256 charged) = (payments.int64At(i * stride + 8), payments.int64At(i * stride + 16));
+            if (minted < 0 || minted > MAX_AMOUNT) revert AmountOutOfRange(i, minted);
+            if (charged < 0 || charged > MAX_AMOUNT || charged * int256(uint256(price)) > MAX_AMOUNT * 1e6) {
+                revert AmountOutOfRange(i, charged);
+            }
+            int256 bill = Rounding.worthNearest(charged - minted, price);
+            if (bill != payments.int64At(i * stride)) revert BillIgnoresCoins(i, bill);
+            totalMinted += uint256(minted);
+            // At worst the member has no coins, and pays or is refunded in currency.
+            int256 change = Rounding.worthNearest(payments.changeAt(revised, i * stride + 16), price);
+            memberHold = SignedMath.max(memberHold, change);
+            gridHold += Rounding.positivePart(-change);
+        }
+        // Each member's reward is rounded, by at most one millionth.
+        uint256 cap = NrgPricing.highestRate(body.pricing) * inputs.injectedWh / 1000 + members;
+        if (totalMinted > cap) revert MintAboveCap(totalMinted, cap);
+    }
+
+    function _allows(uint256 minShareBps, int256 share, int256 gain) private pure returns (bool) {
+        return minShareBps < HALF_BPS && uint256(share) * WHOLE_BPS >= uint256(gain) * minShareBps;
+    }
+
+    function _checkTable(bytes32 name, bytes calldata table, uint256 length, bytes32 signedHash) private pure {
+        if (table.length != length || keccak256(table) != signedHash) revert TableMismatch(name);
+    }
+}

@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+// Money is millionths of the currency, coins are millionths of an NRGcoin, energy is Wh, and a price is
+// millionths per kWh. A positive amount is owed by the account. docs/formats.md lays out the packed bytes.
+
+// The supplier's account.
+uint256 constant GRID = 0;
+uint256 constant MAX_ACCOUNTS = 65_536;
+
+// The bits of `Inputs.checks`: what a mechanism promises, and so what is verified.
+uint8 constant CAPPED = 1;
+uint8 constant BILATERAL = 2;
+uint8 constant MERGING = 4;
+uint8 constant NEGOTIATED = 8;
+uint8 constant SDR = 16;
+uint8 constant COIN = 32;
+
+// A mandate is the least share of a gain that a member accepts, in basis points. Half means no mandate.
+uint256 constant WHOLE_BPS = 10_000;
+uint16 constant HALF_BPS = 5_000;
+
+/// @notice What the meter authority signs. A correction may change only the last three fields.
+struct Inputs {
+    uint40 start;
+    uint40 end;
+    uint8 slotMinutes;
+    bytes32 mechanism;
+    uint8 checks;
+    uint64 coinPrice;
+    bytes32 rosterHash;
+    bytes32 tariffsHash;
+    bytes32 pricingHash;
+    bytes32 settingsHash;
+    uint16 revision;
+    uint64 injectedWh;
+    bytes32 readingsRoot;
+}
+
+/// @notice What the oracles sign, together with the inputs. `index`, `round` and `parent` fit it to one
+/// place in one history, so a result that was voided cannot come back under its old signatures.
+struct Result {
+    uint32 index;
+    uint32 round;
+    bytes32 parent;
+    uint32 revises; // One more than the index of the version that this corrects, or zero.
+    bytes32 revisedPaymentsHash;
+    int64 gridAmount;
+    bytes32 paymentsHash;
+    bytes32 limitsHash;
+    bytes32 contractsHash;
+    bytes32 slotsHash;
+    bytes32 annexHash;
+    bytes32 chargesRoot;
+    bytes32 detailsHash;
+}
+
+struct Header {
+    Inputs inputs;
+    Result result;
+}
+
+/// @notice The public data of a period, which the header commits to.
+struct Body {
+    bytes roster;
+    bytes payments;
+    bytes limits;
+    bytes contracts;
+    bytes tariffs;
+    bytes slots;
+    int256[] pricing;
+}
+
+/// @notice Oracle signatures come in ascending order of their signers' addresses.
+struct Signatures {
+    bytes meter;
+    bytes[] oracles;
+}
+
+/// @notice One member's private part of a period.
+struct Leaf {
+    uint16 position;
+    bytes32 salt;
+    uint32 capacityWh;
+    uint32 limitWh;
+    uint32 efficiencyPpm;
+    bytes demandWh;
+    bytes generationWh;
+    bytes estimated;
+    uint64 openingMwh;
+    uint64 closingMwh;
+    bytes32[] readingsProof;
+    bytes32[] chargesProof;
+}
+
+/// @notice What the operator can change, after the public delay. Times are seconds.
+struct Terms {
+    address meter;
+    uint8 quorum;
+    uint32 window;
+    uint56 proposerBond;
+    address arbiter;
+    uint32 arbitration;
+    uint56 challengeBond;
+    uint56 minDeposit;
+}
+
+/// @notice What a member's leaf shows to be wrong.
+enum Flaw {
+    None,
+    Charge,
+    Totals,
+    Price,
+    Bill,
+    Coins
+}
