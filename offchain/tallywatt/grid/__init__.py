@@ -1,1 +1,1 @@
-"""Power flow on the community's feeder."""
+"""The physical network: its power flow, its limits and the lengths of its cables."""
