@@ -1,0 +1,100 @@
+"""The state of one period's market: who forms a party, each home's schedule, and what has been signed."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tallywatt.markets.coalition.dispatch import Dispatch, dispatch
+from tallywatt.markets.coalition.promise import Appraiser, Costs
+from tallywatt.model.clearing import Contract
+from tallywatt.model.units import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class JointSchedule:
+    """What a contract asks of its members (positions in the period's inputs), as members x slots in Wh."""
+
+    members: Ints
+    battery_wh: Ints
+    """Positive when charging."""
+    p2p_wh: Ints
+    """Received under this contract and all before it."""
+    grid_wh: Ints
+
+    @cached_property
+    def schedule_hash(self) -> bytes:
+        """SHA-256 of the shape and then the four arrays, row by row, in little-endian 64-bit integers."""
+        digest = hashlib.sha256()
+        for numbers in (self.battery_wh.shape, self.members, self.battery_wh, self.p2p_wh, self.grid_wh):
+            digest.update(np.ascontiguousarray(numbers, dtype="<i8").data)
+        return digest.digest()
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A contract between two parties, worked out exactly but not yet signed."""
+
+    party_a: int
+    party_b: int
+    members: Ints
+    schedule: Dispatch
+    costs: Costs
+    gain: int
+
+
+class Book:
+    """A party goes by the position of its first member."""
+
+    def __init__(self, appraiser: Appraiser, *, merging: bool) -> None:
+        self.appraiser, self.merging = appraiser, merging
+        start = appraiser.starting_schedule()
+        self.battery_wh, self.grid_wh = start.battery_wh, start.grid_wh
+        self.closing_mwh = start.charge_mwh[:, -1].copy()
+        self.costs = appraiser.costs(appraiser.everyone, start)
+        self.cost_before = self.costs.total
+        self.profile_wh = appraiser.inputs.net_wh.copy()
+        """Demand less generation less what bilateral contracts deliver (Eq. 10), before the battery."""
+        self.party_of = appraiser.everyone.copy()
+        self.shares = np.zeros_like(self.cost_before)
+        self.contracts: list[Contract] = []
+
+    def draft(self, party_a: int, party_b: int) -> Draft:
+        appraiser = self.appraiser
+        members = np.flatnonzero((self.party_of == party_a) | (self.party_of == party_b))
+        schedule = dispatch(
+            self.profile_wh, members, appraiser.fleet, appraiser.opening.charge_mwh, group=len(members)
+        )
+        costs = appraiser.costs(members, schedule)
+        gain = int((self.costs.total[members] - costs.total).sum())
+        return Draft(party_a, party_b, members, schedule, costs, gain)
+
+    def sign(self, draft: Draft, share_a: int) -> JointSchedule:
+        members, flow, grid = draft.members, draft.schedule.battery_wh, draft.schedule.grid_wh
+        self.battery_wh[members], self.grid_wh[members] = flow, grid
+        self.closing_mwh[members] = draft.schedule.charge_mwh[:, -1]
+        self.costs.energy[members] = draft.costs.energy
+        self.costs.wear[members] = draft.costs.wear
+        self.costs.reserve[members] = draft.costs.reserve
+        share_b = draft.gain - share_a
+        self._pay(draft.party_a, share_a)
+        self._pay(draft.party_b, share_b)
+        if self.merging:
+            self.party_of[members] = draft.party_a
+        else:
+            self.profile_wh[members] = grid - flow
+        joint = JointSchedule(members, flow, self.appraiser.inputs.net_wh[members] + flow - grid, grid)
+        self.contracts.append(
+            Contract(draft.party_a, draft.party_b, draft.gain, share_a, share_b, joint.schedule_hash)
+        )
+        return joint
+
+    def _pay(self, party: int, share: int) -> None:
+        if not self.merging:
+            self.shares[party] += share
+            return
+        members = np.flatnonzero(self.party_of == party)
+        each, left = divmod(share, len(members))
+        self.shares[members] += each
+        self.shares[members[:left]] += 1

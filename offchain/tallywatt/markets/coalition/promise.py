@@ -1,0 +1,108 @@
+"""The promise that nobody's bill plus wear, summed from the first period, exceeds what it would be alone.
+
+Trade leaves a battery with another charge than it would have alone. The `reserve` is the most that this
+gap can cost later, and a member is paid it before any gain is split. It is enough because the battery can
+always `shadow` the one that never traded.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tallywatt.assets.battery import Fleet
+from tallywatt.assets.wear import Wear
+from tallywatt.markets.alone import energy_cost
+from tallywatt.markets.coalition.dispatch import Dispatch, dispatch
+from tallywatt.model.period import PeriodInputs, State
+from tallywatt.model.units import MILLION, WH_PER_KWH, Ints
+
+_MWH_PPM_PER_WH = 1000 * MILLION
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """What a schedule costs each of its members, in millionths."""
+
+    energy: Ints
+    wear: Ints
+    reserve: Ints
+
+    @property
+    def total(self) -> Ints:
+        return self.energy + self.wear + self.reserve
+
+
+class Appraiser:
+    """Prices schedules for one period."""
+
+    def __init__(self, inputs: PeriodInputs, opening: State) -> None:
+        self.inputs, self.opening = inputs, opening
+        self.fleet = Fleet.of(inputs.members, inputs.slot_minutes)
+        self.wear = Wear.of(inputs)
+        self.everyone = np.arange(len(inputs.members), dtype=np.int64)
+        self.shortfall_price = max(inputs.highest_price, 0)
+        self.excess_price = max(-inputs.lowest_price, 0)
+        self.alone = dispatch(inputs.net_wh, self.everyone, self.fleet, opening.alone_charge_mwh, group=1)
+        self.alone_costs = self.costs(self.everyone, self.alone)
+
+    def costs(self, members: Ints, schedule: Dispatch) -> Costs:
+        return Costs(
+            energy_cost(schedule.grid_wh, self.inputs.import_price, self.inputs.export_price),
+            self.wear.cost(schedule.charge_mwh, self.fleet.capacity_wh[members]),
+            self.reserve(members, schedule.charge_mwh[:, -1], self.alone.charge_mwh[members, -1]),
+        )
+
+    def reserve(self, members: Ints, charge_mwh: Ints, alone_mwh: Ints) -> Ints:
+        """The most that holding `charge_mwh` instead of `alone_mwh` can cost in later periods.
+
+        Missing energy may have to be bought at the highest price, and the battery wears as it climbs
+        back. Extra energy may push as much surplus out to the grid at the lowest price.
+        """
+        ppm, gap = self.fleet.efficiency_ppm[members], charge_mwh - alone_mwh
+        missing_wh, extra_wh = -(gap * ppm // _MWH_PPM_PER_WH), -(-gap * 1000 // ppm)
+        worst = np.where(gap < 0, missing_wh * self.shortfall_price, extra_wh * self.excess_price)
+        reserve: Ints = -(-worst // WH_PER_KWH)
+        if self.wear.price_per_wh:
+            climb = np.column_stack([np.minimum(charge_mwh, alone_mwh), alone_mwh])
+            reserve += np.ceil(self.wear.of_cycling(climb, self.fleet.capacity_wh[members])).astype(np.int64)
+        return reserve
+
+    def allowance(self) -> Ints:
+        """The most that each member's bill, wear and closing reserve may come to in this period."""
+        opening = self.opening
+        held = self.reserve(self.everyone, opening.charge_mwh, opening.alone_charge_mwh)
+        return self.alone_costs.total + held + np.maximum(opening.carry, 0)
+
+    def carry(self, unspent: Ints) -> Ints:
+        """Savings that later periods may count on.
+
+        They stop at the worth of a full battery, so that a corrected reading changes few later periods.
+        """
+        full = self.fleet.capacity_wh * 1000
+        return np.clip(unspent, 0, self.reserve(self.everyone, np.zeros_like(full), full))
+
+    def starting_schedule(self) -> Dispatch:
+        """Each battery serves its own home, unless that would break the promise."""
+        own = dispatch(self.inputs.net_wh, self.everyone, self.fleet, self.opening.charge_mwh, group=1)
+        for member in np.flatnonzero(self.costs(self.everyone, own).total > self.allowance()):
+            own.battery_wh[member], own.charge_mwh[member] = self.shadow(int(member))
+            own.grid_wh[member] = self.inputs.net_wh[member] + own.battery_wh[member]
+        return own
+
+    def shadow(self, member: int) -> tuple[list[int], list[int]]:
+        """Flows and charges of a battery that copies the one that never traded.
+
+        It takes no more than it has room for, and never discharges to below the other.
+        """
+        ppm, full = int(self.fleet.efficiency_ppm[member]), int(self.fleet.capacity_wh[member]) * 1000
+        alone = self.alone.charge_mwh[member].tolist()
+        flows, charges = [], [int(self.opening.charge_mwh[member])]
+        for slot, flow in enumerate(self.alone.battery_wh[member].tolist()):
+            stored, step = charges[-1], alone[slot + 1] - alone[slot]
+            if step >= 0:
+                flows.append(min(flow, -((stored - full) * 1000 // ppm)))
+                charges.append(min(stored + step, full))
+            else:
+                charges.append(max(stored + step, min(stored, alone[slot + 1])))
+                flows.append(max(flow, -((stored - charges[-1]) * ppm // _MWH_PPM_PER_WH)))
+        return flows, charges

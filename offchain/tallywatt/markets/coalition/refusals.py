@@ -1,0 +1,51 @@
+"""The grid check as the market uses it, and the record of what it refused."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tallywatt.markets.coalition.book import Draft
+from tallywatt.model.clearing import Table
+from tallywatt.model.period import PeriodInputs
+from tallywatt.model.units import Ints, format_money
+
+if TYPE_CHECKING:
+    from tallywatt.grid.check import GridCheck, Violation
+
+_PLACE = ("kind", "element", "start")
+
+
+class GridGate:
+    """Without a feeder it admits everything."""
+
+    def __init__(self, inputs: PeriodInputs, battery_wh: Ints) -> None:
+        self._inputs = inputs
+        self._refusals: list[tuple[str | int, ...]] = []
+        self._check: GridCheck | None = None
+        if inputs.rules.grid.feeder is not None:
+            from tallywatt.grid import check
+
+            self._check = check.GridCheck(inputs, (inputs.net_wh + battery_wh).astype(np.float64))
+
+    def admits(self, draft: Draft, order: int) -> bool:
+        """Whether the feeder can carry the draft, which would be contract number `order`."""
+        if self._check is None:
+            return True
+        exchange_wh = self._inputs.net_wh[draft.members] + draft.schedule.battery_wh
+        violation = self._check.try_change(draft.members.tolist(), exchange_wh.astype(np.float64))
+        if violation is not None:
+            parties = self._inputs.names[draft.party_a], self._inputs.names[draft.party_b]
+            self._refusals.append((order, *parties, format_money(draft.gain), *self._place(violation)))
+        return violation is None
+
+    def tables(self) -> dict[str, Table]:
+        if self._check is None:
+            return {}
+        return {
+            "refusals": Table(("order", "member_a", "member_b", "gain", *_PLACE), tuple(self._refusals)),
+            "violations": Table(_PLACE, tuple(map(self._place, self._check.existing))),
+        }
+
+    def _place(self, violation: "Violation") -> tuple[str, str, str]:
+        start = self._inputs.start + int(violation.slot) * self._inputs.slot_minutes * 60
+        return str(violation.kind), violation.element, f"{np.datetime64(start, 's')}Z"
