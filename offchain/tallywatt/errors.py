@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 
 class TallywattError(Exception):
@@ -32,7 +33,7 @@ class InputError(TallywattError):
         super().__init__(self.faults)
 
     @classmethod
-    def at(cls, place: object, problem: str, remedy: str) -> "InputError":
+    def at(cls, place: object, problem: str, remedy: str) -> Self:
         """An error with a single fault."""
         return cls([Fault(str(place), problem, remedy)])
 

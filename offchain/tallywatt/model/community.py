@@ -7,6 +7,8 @@ from itertools import groupby
 from typing import Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from tallywatt.model.member import Member
 from tallywatt.model.period import PeriodInputs
 from tallywatt.model.rules import Rules
@@ -22,6 +24,11 @@ def midnight(day: date, timezone: str) -> int:
 
 def local_day(instant: int, timezone: str) -> date:
     return datetime.fromtimestamp(instant, ZoneInfo(timezone)).date()
+
+
+def share_wh(rated_kw: float, per_unit: Floats, slot_minutes: int) -> Ints:
+    """A generator share's output in each slot. Use this everywhere, so that all round alike."""
+    return np.rint(rated_kw * per_unit * (slot_minutes * 1000 / 60)).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,27 @@ class Community:
     """Each generator's output per unit of rated power, for every slot."""
     notices: tuple[str, ...] = ()
 
+    @property
+    def start(self) -> int:
+        return midnight(self.first_day, self.timezone)
+
+    @property
+    def end(self) -> int:
+        return midnight(self.last_day + timedelta(1), self.timezone)
+
+    def shares_wh(self, member: Member) -> Ints:
+        """What a member's shares of the generators produce in each slot."""
+        total = np.zeros(len(self.import_price), dtype=np.int64)
+        for name, rated_kw in member.generator_kw.items():
+            total += share_wh(rated_kw, self.profiles[name], self.slot_minutes)
+        return total
+
+    def membership(self, member: Member) -> Flags:
+        """The slots from a member's first day to its last."""
+        starts = np.arange(self.start, self.end, self.slot_minutes * 60)
+        since = midnight(member.joined or self.first_day, self.timezone)
+        return (starts >= since) & (starts < midnight((member.left or self.last_day) + timedelta(1), self.timezone))
+
     def spans(self) -> list[tuple[date, date]]:
         """The first and last day of each period. Weeks and months are the calendar's."""
 
@@ -68,7 +96,7 @@ class Community:
 
     def inputs_for(self, first: date, last: date) -> PeriodInputs:
         """One period over the given days, with everyone who was a member on any of them."""
-        origin, start = midnight(self.first_day, self.timezone), midnight(first, self.timezone)
+        origin, start = self.start, midnight(first, self.timezone)
         end, step = midnight(last + timedelta(1), self.timezone), self.slot_minutes * 60
         slots = slice((start - origin) // step, (end - origin) // step)
         present = [
