@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from tallywatt.cli.console import notice
 from tallywatt.cli.options import FOLDER
 
 
@@ -20,6 +21,40 @@ def init(folder: Path) -> None:
 
 
 @click.command()
-def readings() -> None:
-    """Print any meter file as plain CSV."""
-    raise click.UsageError("not available yet")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--timezone", metavar="ZONE", help="Of times without an offset, such as Europe/London.")
+@click.option("--member", metavar="NAME", help="Whose readings these are.")
+@click.option("--channel", type=click.Choice(["demand", "generation", "net"]), help="Which way energy flows.")
+@click.option("--unit", type=click.Choice(["kWh", "Wh", "MWh", "kW", "W"]), help="What the numbers are in.")
+@click.option("--stamps", type=click.Choice(["start", "end"]), help="Which end of its interval a time marks.")
+@click.option("--cumulative/--not-cumulative", default=None, help="Whether the numbers are running totals.")
+@click.option("--interval-minutes", type=int, help="How long each reading lasts.")
+@click.option(
+    "--column", "columns", multiple=True, metavar="NAME", help="Use only these columns or registers."
+)
+@click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024.")
+@click.option("--decimal", type=click.Choice([".", ","]), metavar="MARK", help="A point or a comma.")
+@click.option("--encoding", metavar="NAME", help="Of text that is neither Unicode nor Windows-1252.")
+@click.option("--max-kw", type=float, help="Above this a reading is a spike.  [default: 100]")
+@click.option("--slot-minutes", type=click.Choice(["5", "15", "30", "60"]), help="Default: as in the files.")
+@click.option("--mark-estimates", is_flag=True, help="Add a column that shows estimated slots.")
+def readings(files: tuple[str, ...], slot_minutes: str | None, mark_estimates: bool, **flags: object) -> None:
+    """Print any meter files as member,start,demand_kwh,generation_kwh.
+
+    Reads CSV, TSV, xlsx, JSON, NEM12 and Green Button XML, also in gzip or zip, and says on stderr what it
+    took each file to be. Most files need no flag but --timezone; a message names any other that is needed.
+    """
+    from tallywatt.inputs.meters.files import matching_files, read_meter_files
+    from tallywatt.inputs.meters.plain import PlainReadings
+    from tallywatt.inputs.meters.settings import MeterSettings
+    from tallywatt.inputs.validation import validate
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    settings = validate(MeterSettings, given, lambda key: "--" + str(key[0]).replace("_", "-"))
+    paths = [path for pattern in files for path in matching_files(Path(), pattern)]
+    tracks, notices = read_meter_files([(path, settings) for path in paths])
+    plain = PlainReadings(tracks, int(slot_minutes) if slot_minutes else None)
+    for text in (*notices, plain.summary()):
+        notice(text)
+    for text in plain.text(mark_estimates=mark_estimates):
+        click.echo(text.encode(), nl=False)

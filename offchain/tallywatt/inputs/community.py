@@ -1,32 +1,47 @@
-"""Load community.toml and the files that it names."""
+"""Loading community.toml and every file that it names."""
 
-import tomllib
 from collections.abc import Sequence
-from datetime import date, timedelta
-from importlib import import_module
+from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from tallywatt.model.community import Community, local_day, midnight
-from tallywatt.model.member import Battery, Member
+from tallywatt.errors import InputError
+from tallywatt.inputs.curves import PROFILE_SCALE, Curve, flat_price, read_profile, read_tariff
+from tallywatt.inputs.distances import read_matching
+from tallywatt.inputs.faults import Faults, counted, quoted
+from tallywatt.inputs.feeder import connection_faults, connection_notices, read_feeder
+from tallywatt.inputs.members import Roster, battery_of, checked_address, read_members
+from tallywatt.inputs.metering import Calendar, Energy, assign_tracks, choose_days, measure_members
+from tallywatt.inputs.meters.files import matching_files, read_meter_files
+from tallywatt.inputs.meters.gaps import INTERPOLATE_HOURS, gaps_in, interpolate
+from tallywatt.inputs.meters.settings import MeterSettings
+from tallywatt.inputs.meters.slots import natural_minutes
+from tallywatt.inputs.meters.track import Track
+from tallywatt.inputs.settings import Settings, read_settings
+from tallywatt.inputs.tables.cells import name_key
+from tallywatt.inputs.tables.clock import HOUR
+from tallywatt.inputs.tables.vocabulary import Channel
+from tallywatt.model.community import Community
+from tallywatt.model.member import Member
 from tallywatt.model.rules import Rules
+from tallywatt.model.units import MAX_SLOT_WH, WH_PER_KWH, Flags, Floats, Ints
+
+HUB = "hub"
 
 
-def _series(path: Path) -> pd.DataFrame:
-    frame = pd.read_csv(path)
-    since = pd.to_datetime(frame.pop("start"), utc=True) - pd.Timestamp(0, tz="UTC")
-    return frame.set_index(since // pd.Timedelta(seconds=1))
+@dataclass
+class _Files:
+    """What the files hold, before any day is chosen."""
 
-
-def _battery(row: dict[Any, Any]) -> Battery:
-    return Battery(
-        capacity_wh=round(float(row.pop("battery_kwh", 0)) * 1000),
-        power_w=round(float(row.pop("battery_kw", 0)) * 1000),
-        efficiency_ppm=round(float(row.pop("battery_efficiency", 1)) * 1e6),
-    )
+    roster: Roster
+    members: list[Member]
+    rules: Rules
+    tracks: list[Track]
+    tariffs: list[Curve]
+    profiles: dict[str, Curve]
+    notices: list[str] = field(default_factory=list)
 
 
 def load_community(
@@ -38,76 +53,165 @@ def load_community(
     last_day: date | None = None,
     settings: Sequence[str] = (),
 ) -> Community:
-    """Read and check a community. `settings` are `section.key=value` overrides."""
-    path = Path(path)
-    folder, raw = path.parent, tomllib.loads(path.read_text())
-    for setting in settings:
-        key, text = setting.split("=", 1)
-        *sections, name = key.split(".")
-        target = raw
-        for section in sections:
-            target = target.setdefault(section, {})
-        try:
-            target[name] = tomllib.loads(f"v={text}")["v"]
-        except tomllib.TOMLDecodeError:
-            target[name] = text
-    raw["mechanism"] = mechanism or raw["mechanism"]
-    zone, members = raw["timezone"], []
-    for cells in pd.read_csv(folder / raw["members"], dtype=str).to_dict("records"):
-        row: dict[Any, Any] = {key: value for key, value in cells.items() if isinstance(value, str)}
-        battery = _battery(row)
-        shares = {key[:-3]: float(row.pop(key)) for key in list(row) if key.endswith("_kw")}
-        members.append(Member(name=row.pop("member"), battery=battery, generator_kw=shares, **row))
-    wide = _series(folder / raw["readings"][0]["file"])
-    if "member" in wide:
-        wide = wide.pivot(columns="member", values="demand_kwh")
-    wide = wide[[member.name for member in members]]
-    first = first_day or local_day(wide.index[0], zone)
-    last = last_day or local_day(wide.index[-1], zone)
-    slots = np.arange(midnight(first, zone), midnight(last + timedelta(1), zone), 1800)
-    demand = np.rint(wide.interpolate().loc[slots].to_numpy().T * 1000).astype(np.int64, order="C")
-    estimated = np.ascontiguousarray(wide.isna().loc[slots].to_numpy().T)
-    profiles = {
-        name: _series(folder / section.pop("profile")).loc[slots].to_numpy()[:, 0]
-        for name, section in raw.get("generators", {}).items()
-    }
-    generation = np.zeros_like(demand)
-    for index, member in enumerate(members):
-        for name, kw in member.generator_kw.items():
-            generation[index] += np.rint(kw * profiles[name] * 500).astype(np.int64)
-    prices = [
-        np.rint(
-            1e6 * (_series(folder / p).loc[slots].to_numpy()[:, 0] if isinstance(p, str) else slots * 0 + p)
-        ).astype(np.int64)
-        for p in (raw["tariff"]["import"], raw["tariff"]["export"])
+    """Read and check a community, or raise InputError. `settings` are overrides as section.key=value."""
+    config = read_settings(Path(path), {"mechanism": mechanism, "period": period}, settings)
+    files, keys, place = _read_files(config), config.keys, config.place("readings")
+    owned, unowned = assign_tracks(files.tracks, files.roster, place)
+    minutes = keys.slot_minutes or natural_minutes([track for tracks in owned for track in tracks])
+    calendar, partial = choose_days(owned, keys.timezone or "UTC", 60 * minutes, (first_day, last_day), place)
+    faults = Faults()
+    prices = [_prices(tariff, calendar, faults) for tariff in files.tariffs]
+    outputs = {name: _output(profile, calendar, faults) for name, profile in files.profiles.items()}
+    with faults.gathering():
+        energy, estimates = measure_members(owned, files.roster, calendar, keys.estimate_days, place)
+    faults.raise_any()
+    _add_shares(energy, files.roster, outputs, calendar)
+    filled = [
+        f"{files.profiles[name].name}: interpolated {counted(gaps.sum(), 'slot')}."
+        for name, (_, gaps) in outputs.items()
+        if gaps.any()
     ]
-    if "feeder" in raw.get("grid", {}):
-        reader = import_module("tallywatt.inputs.feeder")
-        raw["grid"]["feeder"] = reader.read_feeder(folder / raw["grid"]["feeder"])
-    if "matching" in raw:
-        raw["matching"] = import_module("tallywatt.inputs.distances").read_matching(
-            raw["matching"], folder, members, raw.get("grid", {}).get("feeder"), str(path)
-        )
-    rules = Rules(**{key: raw[key] for key in Rules.model_fields if key in raw})
-    if rules.mechanism == "pool-hub" and (hub := rules.storage_market.hub):
-        members.append(Member(name="hub", is_hub=True, battery=_battery(dict(hub)), address=hub.address))
-        demand, generation, estimated = (np.pad(a, ((0, 1), (0, 0))) for a in (demand, generation, estimated))
+    hub_rows = ((0, len(files.members) - len(owned)), (0, 0))
     return Community(
-        raw["name"],
-        raw["currency"],
-        zone,
-        30,
-        period or raw["period"],
-        first,
-        last,
-        rules,
-        tuple(members),
-        demand,
-        generation,
-        estimated,
-        prices[0],
-        prices[1],
-        int(np.min(prices)),
-        int(np.max(prices)),
-        profiles,
+        name=keys.name,
+        currency=keys.currency,
+        timezone=calendar.zone,
+        slot_minutes=minutes,
+        period=keys.period,
+        first_day=calendar.first_day,
+        last_day=calendar.last_day,
+        rules=files.rules,
+        members=tuple(files.members),
+        demand_wh=np.pad(energy.demand_wh, hub_rows),
+        generation_wh=np.pad(energy.generation_wh, hub_rows),
+        estimated=np.pad(energy.estimated, hub_rows),
+        import_price=prices[0],
+        export_price=prices[1],
+        lowest_price=min(int(tariff.values.min()) for tariff in files.tariffs),
+        highest_price=max(int(tariff.values.max()) for tariff in files.tariffs),
+        profiles={name: output for name, (output, _) in outputs.items()},
+        notices=tuple(dict.fromkeys([*files.notices, *unowned, *partial, *estimates, *filled])),
     )
+
+
+def _read_files(config: Settings) -> _Files:
+    """Every file is read even if an earlier one is bad, so that one run lists all their faults."""
+    keys, faults, notices = config.keys, Faults(), [*config.notes]
+    roster, tariffs, profiles = None, [], {}
+    with faults.gathering():
+        roster = read_members(config.file(keys.members), keys.generators, config.spelling)
+        members = roster.members + _hub(config, roster)
+        rules, assumed = _rules(config, members)
+        notices += roster.notices + assumed
+    sources = _meter_sources(config, faults)
+    with faults.gathering():
+        tracks, accounts = read_meter_files(sources, roster.meters if roster else ())
+        notices += accounts
+    prices: dict[Channel, float | str] = {
+        "demand": keys.tariff.import_price,
+        "generation": keys.tariff.export_price,
+    }
+    for direction, price in prices.items():
+        with faults.gathering():
+            if isinstance(price, str):
+                tariffs.append(read_tariff(config.file(price), direction, config.spelling))
+            else:
+                tariffs.append(flat_price(price))
+    for name, generator in keys.generators.items():
+        with faults.gathering():
+            profiles[name] = read_profile(config.file(generator.profile), config.spelling)
+    faults.raise_any()
+    assert roster
+    notices += [notice for curve in (*tariffs, *profiles.values()) for notice in curve.notices]
+    return _Files(roster, members, rules, tracks, tariffs, profiles, notices)
+
+
+def _meter_sources(config: Settings, faults: Faults) -> list[tuple[Path, MeterSettings]]:
+    keys, sources = config.keys, []
+    named = [keys.members, keys.tariff.import_price, keys.tariff.export_price]
+    named += [generator.profile for generator in keys.generators.values()]
+    others = {config.path, *(config.file(name) for name in named if isinstance(name, str))}
+    for section in keys.readings:
+        own = section.model_dump(exclude={"file"}, exclude_none=True)
+        settings = MeterSettings(**config.spelling.model_dump() | own)
+        with faults.gathering():
+            paths = matching_files(config.path.parent, section.file)
+            sources += [(path, settings) for path in paths if path not in others or len(paths) == 1]
+    return sources
+
+
+def _hub(config: Settings, roster: Roster) -> list[Member]:
+    """The shared battery, which is a member only under pool-hub."""
+    hub, place = config.rules.storage_market.hub, config.place("storage_market", "hub", "address")
+    if config.keys.mechanism != "pool-hub":
+        return []
+    if hub is None:
+        remedy = "Add a section [storage_market.hub] with battery_kwh and battery_kw"
+        raise InputError.at(config.path, "pool-hub needs a shared battery", remedy)
+    address = checked_address(hub.address, place) if hub.address else None
+    for member, row in zip(roster.members, roster.places, strict=True):
+        if name_key(member.name) == HUB or (address and member.address == address):
+            raise InputError.at(row, "has the name or address of the shared battery", "Give the home its own")
+    battery = battery_of(hub.battery_kwh, hub.battery_kw, hub.battery_efficiency)
+    return [Member(name=HUB, is_hub=True, battery=battery, address=address)]
+
+
+def _rules(config: Settings, members: list[Member]) -> tuple[Rules, list[str]]:
+    """The rules with the feeder and the distances read in, and what was assumed about connections."""
+    rules, feeder, notices = config.rules, None, []
+    if config.feeder:
+        feeder = read_feeder(config.file(config.feeder))
+        Faults(connection_faults(feeder, members, str(config.file(config.keys.members)))).raise_any()
+        rules = rules.model_copy(update={"grid": rules.grid.model_copy(update={"feeder": feeder})})
+        notices = connection_notices(feeder, members)
+    if config.matching is not None:
+        matching = read_matching(
+            config.matching, config.path.parent, members, feeder, config.place("matching")
+        )
+        rules = rules.model_copy(update={"matching": matching})
+    return rules, notices
+
+
+def _require(curve: Curve, is_known: Flags, calendar: Calendar, faults: Faults) -> None:
+    if missing := int((~is_known).sum()):
+        problem = (
+            f"has no value for {counted(missing, 'slot')}, the first at {calendar.show(np.argmin(is_known))}"
+        )
+        faults.add(curve.name, problem, "Add the rows, or choose other days with --from and --to")
+
+
+def _prices(tariff: Curve, calendar: Calendar, faults: Faults) -> Ints:
+    prices, is_known = tariff.on(calendar.grid)
+    _require(tariff, is_known[calendar.chosen], calendar, faults)
+    return prices[calendar.chosen].copy()
+
+
+def _output(profile: Curve, calendar: Calendar, faults: Faults) -> tuple[Floats, Flags]:
+    """A generator's output per unit in the chosen slots, and which of them were interpolated."""
+    output, is_known = profile.on(calendar.grid)
+    is_filled = np.zeros_like(is_known)
+    for first, stop in gaps_in(~is_known):
+        if (
+            first > 0
+            and stop < len(output)
+            and (stop - first) * calendar.grid.step <= INTERPOLATE_HOURS * HOUR
+        ):
+            output[first:stop], is_filled[first:stop] = interpolate(output, first, stop), True
+    _require(profile, (is_known | is_filled)[calendar.chosen], calendar, faults)
+    return output[calendar.chosen] / PROFILE_SCALE, is_filled[calendar.chosen]
+
+
+def _add_shares(
+    energy: Energy, roster: Roster, outputs: dict[str, tuple[Floats, Flags]], calendar: Calendar
+) -> None:
+    wh_per_kw = WH_PER_KWH * calendar.grid.step / HOUR
+    for index, member in enumerate(roster.members):
+        is_present = calendar.presence(member)
+        for name, kw in member.generator_kw.items():
+            if kw:
+                output, is_filled = outputs[name]
+                energy.generation_wh[index] += np.rint(kw * output * wh_per_kw).astype(np.int64) * is_present
+                energy.estimated[index] |= is_filled & is_present
+        if max(energy.demand_wh[index].max(), energy.generation_wh[index].max()) > MAX_SLOT_WH:
+            problem = f"{quoted(member.name)} has more than the limit of {MAX_SLOT_WH // WH_PER_KWH:,} kWh in a slot"
+            raise InputError.at(roster.places[index], problem, "Check the units of its readings and shares")

@@ -52,8 +52,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` could be a misspelling of."""
+    spellings = {option.lower(): option for option in known}
+    return next((spellings[match] for match in get_close_matches(word.lower(), spellings, 1)), None)
+
+
+def suggest(word: str, known: Sequence[str]) -> str:
     """A remedy that names the nearest known word, or else all of them."""
-    options = list(known)
-    nearest = get_close_matches(word.lower(), options, 1)
-    return f"Use the nearest known one, {nearest[0]!r}" if nearest else f"Use one of {', '.join(options)}"
+    match = nearest(word, known)
+    return f"Use the nearest known one, {match!r}" if match else f"Use one of {', '.join(known)}"

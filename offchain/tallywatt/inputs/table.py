@@ -57,7 +57,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows below the header, without empty rows, comments and a closing row of totals."""
+    """The rows below the header, without empty rows, comments and rows of totals."""
 
     place: str
     """File and line of the header."""
@@ -90,16 +90,15 @@ def read_table(
             return _table_below(sheet, line, cells, keys_of(cells), decimal)
     line, cells = max(sheets[0].head, key=lambda row: len(set(required) & set(keys_of(row[1]))))
     missing = ", ".join(key for key in required if key not in keys_of(cells))
-    raise InputError.at(f"{path}, line {line}", f"has no column {missing}", "Add it to the header row")
+    raise InputError.at(sheets[0].place(line), f"has no column {missing}", "Add it to the header row")
 
 
 def _table_below(sheet: Sheet, line: int, header: list[str], keys: list[str], decimal: str | None) -> Table:
-    def place(number: int) -> str:
-        return f"{sheet.name}, {sheet.row_word} {number}"
-
+    place = sheet.place
     body, notes, faults = _body(sheet, line, header), list(sheet.notes), Faults()
-    if body and is_total(next(filter(None, body[-1][1]))):
-        notes.append(f"{sheet.row_word} {body.pop()[0]} is taken as a row of totals and left out")
+    totals = [number for number, cells in body if any(is_total(cell) for cell in cells if cell[:1].isalpha())]
+    notes += [f"left out the totals in {sheet.row_word} {number}" for number in totals]
+    body = [row for row in body if row[0] not in totals]
     for key in sorted({key for key in keys if key and keys.count(key) > 1}):
         faults.add(place(line), f"has two columns for {key}", "Keep one")
     for number, cells in body:

@@ -5,9 +5,7 @@ import unicodedata
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]+")
-_TOTAL = re.compile(
-    r"((grand|sub|daily|monthly) ?)?(totals?|totaal|totaux|sum|summe|som|somme|gesamt\w*|insgesamt)\b.*"
-)
+_TOTAL = re.compile(r"((grand|sub|daily|monthly) ?)?(totals?|totaal|totaux|sum|summe|somme|gesamt(summe)?)\b")
 
 
 def clean(text: str) -> str:
@@ -32,5 +30,9 @@ def name_key(name: str) -> str:
 
 
 def is_total(text: str) -> bool:
-    """Whether a cell labels a row of sums."""
+    """Whether a cell is just a word for a sum, and so is no name."""
     return _TOTAL.fullmatch(fold(text)) is not None
+
+
+def mentions_total(text: str) -> bool:
+    return _TOTAL.search(fold(text)) is not None

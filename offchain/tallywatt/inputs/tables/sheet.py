@@ -31,6 +31,9 @@ class Sheet:
     first_line: int = 1
     notes: list[str] = field(default_factory=list)
 
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.row_word} {line}"
+
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row, untidied, with the line on which it begins."""
         if not self.separator:
@@ -46,8 +49,8 @@ class Sheet:
                 yield line, row
                 line = reader.line_num + 1
         except csv.Error as error:
-            place = f"{self.name}, line {line}"
-            raise InputError.at(place, f"is not valid CSV ({error})", "Check its quotation marks") from error
+            problem = f"is not valid CSV ({error})"
+            raise InputError.at(self.place(line), problem, "Check its quotation marks") from error
 
     @cached_property
     def head(self) -> list[tuple[int, list[str]]]:

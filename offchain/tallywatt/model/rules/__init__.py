@@ -8,6 +8,8 @@ from tallywatt.model.rules.grid import GridRules, MatchingRules
 from tallywatt.model.rules.nrgcoin import NrgcoinRules
 from tallywatt.model.rules.storage import StorageRules
 
+MECHANISM_NAMES = ("sdr", "central", "coalitions", "negotiation", "flexi-user", "pool-hub", "nrgcoin")
+
 
 class Rules(Record):
     """The mechanism and its settings, with any files they name already read."""

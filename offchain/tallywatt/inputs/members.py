@@ -1,0 +1,237 @@
+"""members.csv: who belongs to the community, with what equipment and which meters."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from difflib import get_close_matches
+from pathlib import Path
+
+from tallywatt.errors import Fault, InputError
+from tallywatt.inputs.faults import Faults, counted, listing, quoted
+from tallywatt.inputs.limits import MAX_MEMBERS, MAX_NAME_LENGTH
+from tallywatt.inputs.table import Row, Table, column_key, read_table
+from tallywatt.inputs.tables.cells import name_key
+from tallywatt.inputs.tables.numbers import is_blank, is_number
+from tallywatt.inputs.tables.spelling import Spelling
+from tallywatt.inputs.tables.stamps import day_comes_first, parse_stamp
+from tallywatt.inputs.validation import validate
+from tallywatt.model.member import MAX_BATTERY_WH, Battery, Member
+from tallywatt.model.units import MILLION, WH_PER_KWH
+
+NO_METER = "none"
+_MAX_GENERATOR_KW = 50_000
+_NUMBERS = ("x", "y", "min_share", "reservation", "inconvenience")
+_BATTERY = ("battery_kwh", "battery_kw", "battery_efficiency")
+_COLUMNS = ("member", "meter", *_BATTERY, "bus", "phase", "address", "joined", "left", *_NUMBERS)
+_SYNONYMS = {
+    word: column
+    for column, words in {
+        "member": "members member_id mitglied teilnehmer lid deelnemer membre participant",
+        "meter": "meters meter_id zahler zahlpunkt compteur",
+        "battery_kwh": "batterie_kwh batterij_kwh speicher_kwh",
+        "battery_kw": "batterie_kw batterij_kw speicher_kw",
+        "battery_efficiency": "wirkungsgrad rendement",
+        "joined": "eintritt toegetreden entree",
+        "left": "austritt vertrokken sortie",
+        "x": "x_m",
+        "y": "y_m",
+    }.items()
+    for word in words.split()
+}
+
+
+@dataclass(frozen=True)
+class Roster:
+    members: list[Member]
+    places: list[str]
+    meters: dict[str, int]
+    """The member of each name and meter, by name_key."""
+    unmetered: set[int]
+    notices: list[str]
+
+
+def read_members(path: Path, generators: Collection[str], spelling: Spelling) -> Roster:
+    table = read_table(
+        path, "member", synonyms=_SYNONYMS, encoding=spelling.encoding, decimal=spelling.decimal
+    )
+    rows = [
+        row
+        for row in table.rows
+        if row["member"] or any(map(is_number, row.cells)) or row is not table.rows[0]
+    ]
+    if not 0 < len(rows) <= MAX_MEMBERS:
+        raise InputError.at(
+            path, f"lists {len(rows):,} members", f"List from 1 up to the limit of {MAX_MEMBERS:,}"
+        )
+    shares = {f"{column_key(name)}_kw": name for name in generators}
+    faults, notes = Faults(), [*table.notes]
+    notes += _check_columns(table, [*_COLUMNS, *shares], faults)
+    day_first = _date_order(rows, spelling, faults)
+    members = []
+    for row in rows:
+        with faults.gathering():
+            members.append(_member(row, shares, day_first))
+    meters = _claims(rows, faults)
+    faults.raise_any()
+    notes += _assumptions(rows, members)
+    notes += [
+        f"has no column {key}, so nobody has a share of {name}"
+        for key, name in shares.items()
+        if key not in table.keys
+    ]
+    unmetered = {index for index, row in enumerate(rows) if row["meter"].lower() == NO_METER}
+    return Roster(
+        members, [row.place for row in rows], meters, unmetered, [f"{path}: {note}." for note in notes]
+    )
+
+
+def _check_columns(table: Table, known: Sequence[str], faults: Faults) -> list[str]:
+    """A column that could be meant to change a bill is a fault; any other, such as a phone number, is noted."""
+    unused = []
+    for index, (header, key) in enumerate(zip(table.header, table.keys, strict=True)):
+        if key in known or not (key or any(row.cells[index] for row in table.rows)):
+            continue
+        near = get_close_matches(key, [column for column in known if column not in table.keys], 1, 0.75)
+        problem = f"has an unknown column {quoted(header)}"
+        if near:
+            faults.add(table.place, problem, f"Use the nearest known one, {near[0]!r}")
+        elif key.endswith("_kw") and not key.startswith("batter"):
+            faults.add(table.place, problem, f"Add a section [generators.{key[:-3]}] with its profile")
+        elif re.search(r"(^|_)(batter\w*|k?wh?|kwp|efficiency)(_|$)", key) or f"{key}_kw" in known:
+            faults.add(table.place, problem, f"Use one of {', '.join(known)}")
+        else:
+            unused.append(quoted(header) if header else f"number {index + 1}")
+    return [f"not using the column {listing(unused)}"] if unused else []
+
+
+def _date_order(rows: Sequence[Row], spelling: Spelling, faults: Faults) -> bool:
+    if spelling.day_first is not None:
+        return spelling.day_first
+    day_first, doubtful = day_comes_first(
+        [row[key] for row in rows for key in ("joined", "left")], consecutive=False
+    )
+    if doubtful:
+        place = next(row.place for row in rows if doubtful in row["joined"] + row["left"])
+        remedy = "Write it as 2024-06-01, or set day_first = true or false in the community file"
+        faults.add(place, f"{quoted(doubtful)} could have the day or the month first", remedy)
+    return day_first
+
+
+def _member(row: Row, shares: dict[str, str], day_first: bool) -> Member:
+    faults = Faults()
+    values: dict[str, object] = {"name": row["member"]}
+    if not 0 < len(row["member"]) <= MAX_NAME_LENGTH:
+        problem = "has too long a name" if row["member"] else "has no name under member"
+        faults.add(row.place, problem, f"Give one of up to {MAX_NAME_LENGTH} characters")
+    with faults.gathering():
+        values["battery"] = _battery(row)
+    with faults.gathering():
+        sizes = {
+            name: _bounded(row, key, 0, _MAX_GENERATOR_KW)
+            for key, name in shares.items()
+            if key in row.columns
+        }
+        values["generator_kw"] = {name: kw or 0.0 for name, kw in sizes.items()}
+    for key in (*_NUMBERS, "joined", "left", "address", "bus", "phase"):
+        if not is_blank(row[key]):
+            with faults.gathering():
+                values[key] = _cell(row, key, day_first)
+    joined, left = values.get("joined"), values.get("left")
+    if isinstance(joined, date) and isinstance(left, date) and left < joined:
+        faults.add(row.place, f"left on {left}, before joining on {joined}", "Correct one of the dates")
+    with faults.gathering():
+        member = validate(Member, values, lambda _: row.place)
+    faults.raise_any()
+    return member
+
+
+def _cell(row: Row, key: str, day_first: bool) -> object:
+    text = row[key]
+    if key in _NUMBERS:
+        return row.number(key)
+    if key == "address":
+        return checked_address(text, row.place)
+    if key == "phase":
+        return {"L1": "A", "L2": "B", "L3": "C"}.get(text.upper(), text.upper())
+    if key == "bus":
+        return re.sub(r"^(\d+)[.,]0$", r"\1", text)
+    if not (stamp := parse_stamp(text, day_first)):
+        raise InputError.at(row.place, f"{key} {quoted(text)} is not a date", "Write it as 2024-06-01")
+    return date(1970, 1, 1) + timedelta(seconds=stamp.wall)
+
+
+def _bounded(row: Row, key: str, least: float, most: float) -> float | None:
+    value = row.number(key)
+    if value is not None and not least <= value <= most:
+        raise InputError.at(
+            row.place, f"{key} cannot be {row[key]}", f"Use a number from {least} to {most:,}"
+        )
+    return value
+
+
+def _battery(row: Row) -> Battery:
+    faults, sizes = Faults(), []
+    for key in _BATTERY:
+        with faults.gathering():
+            sizes.append(
+                _bounded(row, key, 0, 1 if key == "battery_efficiency" else MAX_BATTERY_WH // WH_PER_KWH)
+            )
+    faults.raise_any()
+    kwh, kw, efficiency = sizes
+    if not kwh:
+        return Battery()
+    if efficiency is not None and efficiency < 0.001:
+        raise InputError.at(
+            row.place, f"battery_efficiency cannot be {efficiency:g}", "Use a number such as 0.95"
+        )
+    return battery_of(kwh, kwh if kw is None else kw, efficiency or 1)
+
+
+def battery_of(kwh: float, kw: float, efficiency: float) -> Battery:
+    return Battery(
+        capacity_wh=round(kwh * WH_PER_KWH),
+        power_w=round(kw * WH_PER_KWH),
+        efficiency_ppm=round(efficiency * MILLION),
+    )
+
+
+def _assumptions(rows: Sequence[Row], members: Sequence[Member]) -> list[str]:
+    owners = [row for row, member in zip(rows, members, strict=True) if member.battery.capacity_wh]
+    notes = []
+    for key, default in (("battery_kw", "can fill in one hour"), ("battery_efficiency", "loses nothing")):
+        if names := [row["member"] for row in owners if is_blank(row[key])]:
+            notes.append(
+                f"without {key}, the battery of {counted(len(names), 'member')} ({listing(names)}) {default}"
+            )
+    return notes
+
+
+def checked_address(text: str, place: str) -> str:
+    """An address on the chain, with the capitals of its checksum."""
+    from eth_utils.address import to_checksum_address
+
+    if not re.fullmatch(r"0[xX][0-9a-fA-F]{40}", text) or not int(text, 16):
+        remedy = "Give the member's account on the chain, 0x and 40 hexadecimal digits, or leave it blank"
+        raise InputError.at(place, f"address {quoted(text)} is not an account", remedy)
+    address = to_checksum_address(text.lower())
+    if text[2:] not in (address[2:], text[2:].lower(), text[2:].upper()):
+        raise InputError.at(place, f"address {text} fails its checksum", "Copy it again from the wallet")
+    return address
+
+
+def _claims(rows: Sequence[Row], faults: Faults) -> dict[str, int]:
+    """Whose each name and meter is. Neither these nor addresses can be shared."""
+    owners: dict[str, int] = {}
+    addresses: dict[str, int] = {}
+    clashes = []
+    for index, row in enumerate(rows):
+        meters = [] if is_blank(row["meter"]) else re.split(r"\s*[;|]\s*", row["meter"])
+        claims = [(owners, "name", row["member"]), *((owners, "meter", meter) for meter in meters)]
+        claims += [] if is_blank(row["address"]) else [(addresses, "address", row["address"])]
+        for taken, what, text in claims:
+            if text and (first := taken.setdefault(name_key(text), index)) != index:
+                problem = f"the {what} {quoted(text)} is also in {rows[first].place}"
+                clashes.append(Fault(row.place, problem, "Give each member its own"))
+    faults.add_each(clashes, lambda fault: fault)
+    return owners

@@ -1,0 +1,205 @@
+"""From the meters' tracks to each member's demand and generation on the chosen days."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from tallywatt.errors import InputError
+from tallywatt.inputs.faults import Faults, counted, listing, nearest, quoted
+from tallywatt.inputs.members import NO_METER, Roster
+from tallywatt.inputs.meters.gaps import estimate_gaps
+from tallywatt.inputs.meters.slots import Grid, span_of, to_slots
+from tallywatt.inputs.meters.track import Track
+from tallywatt.inputs.tables.cells import name_key
+from tallywatt.inputs.tables.clock import show
+from tallywatt.model.community import local_day, midnight
+from tallywatt.model.member import Member
+from tallywatt.model.units import Flags, Ints
+
+_ONE_DAY = timedelta(1)
+_MOST_NOTICES = 20
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The chosen days, within a grid over all readings, so that no estimate depends on the choice."""
+
+    zone: str
+    grid: Grid
+    first_day: date
+    last_day: date
+
+    def slots(self, first: date, last: date) -> slice:
+        return slice(*(self.grid.slot_of(midnight(day, self.zone)) for day in (first, last + _ONE_DAY)))
+
+    @property
+    def chosen(self) -> slice:
+        return self.slots(self.first_day, self.last_day)
+
+    @property
+    def days(self) -> list[date]:
+        return [self.first_day + timedelta(n) for n in range((self.last_day - self.first_day).days + 1)]
+
+    def presence(self, member: Member) -> Flags:
+        """In which of the chosen slots the member belongs to the community."""
+        is_present = np.zeros(self.grid.slots, dtype=bool)
+        first = max(member.joined or self.first_day, self.first_day)
+        last = min(member.left or self.last_day, self.last_day)
+        if first <= last:
+            is_present[self.slots(first, last)] = True
+        return is_present[self.chosen]
+
+    def show(self, chosen_slot: int | np.intp) -> str:
+        return show(self.grid.start + (self.chosen.start + int(chosen_slot)) * self.grid.step, self.zone)
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """Members x chosen slots."""
+
+    demand_wh: Ints
+    generation_wh: Ints
+    estimated: Flags
+
+
+def assign_tracks(tracks: Sequence[Track], roster: Roster, place: str) -> tuple[list[list[Track]], list[str]]:
+    """Each member's tracks, and a notice of the meters that are nobody's."""
+    owned: list[list[Track]] = [[] for _ in roster.members]
+    strangers: dict[str, None] = {}
+    for track in tracks:
+        if (index := roster.meters.get(name_key(track.owner))) is None:
+            strangers[track.owner] = None
+        else:
+            owned[index].append(track)
+    if not any(owned):
+        found = (
+            f"they are of {listing([quoted(name) for name in strangers])}" if strangers else "there are none"
+        )
+        remedy = (
+            "Put each member's meter in a column meter of the members file, or set member in [[readings]]"
+        )
+        raise InputError.at(place, f"no readings belong to a member; {found}", remedy)
+    faults = Faults()
+    for index, member in enumerate(roster.members):
+        if (
+            not owned[index]
+            and index not in roster.unmetered
+            and not member.left
+            and len(faults) < _MOST_NOTICES
+        ):
+            if match := nearest(member.name, strangers):
+                problem = (
+                    f"{quoted(member.name)} has no readings, while those of {quoted(match)} are nobody's"
+                )
+                faults.add(
+                    roster.places[index],
+                    problem,
+                    f"Correct the name, or write its meter or {NO_METER} under meter",
+                )
+    faults.raise_any()
+    notice = f"Left out {counted(len(strangers), 'meter')} of no member: {listing(list(strangers))}."
+    return owned, [notice] if strangers else []
+
+
+def choose_days(
+    owned: Sequence[Sequence[Track]],
+    zone: str,
+    step: int,
+    wanted: tuple[date | None, date | None],
+    place: str,
+) -> tuple[Calendar, list[str]]:
+    """The days asked for, or else the whole days that the readings cover."""
+    start, end = span_of([track for tracks in owned for track in tracks], len(owned), step)
+    earliest, latest = local_day(start, zone), local_day(end - 1, zone)
+    origin = midnight(earliest, zone)
+    grid = Grid(origin, step, -(-(midnight(latest + _ONE_DAY, zone) - origin) // step))
+    covered = f"the readings run from {show(start, zone)} to {show(end, zone)}"
+    for flag, day in zip(("--from", "--to"), wanted, strict=True):
+        if day and not earliest <= day <= latest:
+            raise InputError.at(
+                flag, f"{day} has no readings; {covered}", f"Choose from {earliest} to {latest}"
+            )
+    # A day counts if its first and last slot have some reading.
+    first = wanted[0] or (earliest if start < origin + step else earliest + _ONE_DAY)
+    last = wanted[1] or (latest if end > origin + (grid.slots - 1) * step else latest - _ONE_DAY)
+    if wanted[0] and wanted[1] and first > last:
+        raise InputError.at("--from", f"{first} is after --to {last}", "Swap them")
+    if first > last:
+        remedy = "Add readings, or name the day with both --from and --to to have its rest estimated"
+        raise InputError.at(place, f"there is no whole day to settle; {covered}", remedy)
+    calendar = Calendar(zone, grid, first, last)
+    if any((midnight(day, zone) - origin) % step for day in (*calendar.days, last + _ONE_DAY)):
+        raise InputError.at(
+            place, f"the days of {zone} do not divide into these slots", "Set slot_minutes = 30"
+        )
+    ends = ((earliest, first, wanted[0]), (latest, last, wanted[1]))
+    partial = [str(day) for day, chosen, asked in ends if day != chosen and not asked]
+    return calendar, [
+        f"Left out {' and '.join(partial)}, which the readings cover only in part."
+    ] if partial else []
+
+
+def measure_members(
+    owned: Sequence[Sequence[Track]], roster: Roster, calendar: Calendar, estimate_days: int, place: str
+) -> tuple[Energy, list[str]]:
+    """Metered energy with its gaps estimated, and notices of what was estimated and who was silent."""
+    chosen, faults, notices = calendar.chosen, Faults(), []
+    shape = len(owned), chosen.stop - chosen.start
+    energy = Energy(np.zeros(shape, np.int64), np.zeros(shape, np.int64), np.zeros(shape, bool))
+    is_attended, is_heard = np.zeros((2, shape[1]), dtype=bool)
+    guessed: dict[str, int] = {}
+    for index, (member, tracks) in enumerate(zip(roster.members, owned, strict=True)):
+        is_present = calendar.presence(member)
+        silent = np.full(shape[1], not tracks and index not in roster.unmetered)
+        for channel, wh in (("demand", energy.demand_wh), ("generation", energy.generation_wh)):
+            if own := [track for track in tracks if track.channel == channel]:
+                with faults.gathering():
+                    slotted = to_slots(own, calendar.grid)
+                    beyond = estimate_gaps(slotted.wh, slotted.known, calendar.grid.step, estimate_days)[
+                        chosen
+                    ]
+                    # Without its demand, what a home generates is no known surplus either.
+                    wh[index] = np.where(
+                        is_present & ~beyond & ~(silent & (channel == "generation")), slotted.wh[chosen], 0
+                    )
+                    energy.estimated[index] |= (slotted.estimated | ~slotted.known)[chosen]
+                    is_heard |= is_present & ~beyond
+                    silent = silent | beyond
+                notices += _summed_meters(member, channel, own)
+        energy.estimated[index] = (energy.estimated[index] | silent) & is_present
+        is_attended |= is_present
+        if count := int((energy.estimated[index] & ~silent).sum()):
+            guessed[member.name] = count
+        if (silent := silent & is_present).any():
+            notices.append(
+                f"The meter of {quoted(member.name)} is silent beyond what can be estimated, for "
+                f"{counted(silent.sum(), 'slot')} from {calendar.show(np.argmax(silent))}. They are marked and "
+                "hold no metered energy; settle it with the supplier."
+            )
+    if not is_attended.all():
+        problem = f"the community has no member on {calendar.show(np.argmin(is_attended))[:10]}"
+        faults.add(place, problem, "Choose other days with --from and --to, or correct joined and left")
+    elif not is_heard.all() and not faults:
+        problem = f"no member has readings near {calendar.show(np.argmin(is_heard))}"
+        faults.add(place, problem, "Add the missing files, or choose other days with --from and --to")
+    faults.raise_any()
+    if len(notices) > _MOST_NOTICES:
+        notices[_MOST_NOTICES:] = [f"{len(notices) - _MOST_NOTICES:,} more notices like these are not shown."]
+    if guessed:
+        most = [f"{name} ({count:,})" for name, count in sorted(guessed.items(), key=lambda item: -item[1])]
+        notices.append(
+            f"Estimated {counted(sum(guessed.values()), 'slot')}, marked in the bills: {listing(most)}."
+        )
+    return energy, notices
+
+
+def _summed_meters(member: Member, channel: str, tracks: Sequence[Track]) -> list[str]:
+    meters: dict[str, list[Track]] = defaultdict(list)
+    for track in tracks:
+        meters[track.meter].append(track)
+    if len(meters) < 2:
+        return []
+    return [f"The {channel} of {quoted(member.name)} is the sum of the meters {listing(list(meters))}."]

@@ -1,0 +1,1 @@
+"""Meter files of any layout as energy in slots: files -> tracks -> checked tracks -> slots -> estimates."""

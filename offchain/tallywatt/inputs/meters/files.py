@@ -1,0 +1,151 @@
+"""Reading meter files of any format into checked tracks, with an account of each file."""
+
+import glob
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tallywatt.errors import InputError
+from tallywatt.inputs.faults import Faults, counted, listing
+from tallywatt.inputs.meters.green_button import read_green_button
+from tallywatt.inputs.meters.merging import merge_tracks
+from tallywatt.inputs.meters.nem12 import is_nem12, read_nem12
+from tallywatt.inputs.meters.quality import check_intervals, register_intervals
+from tallywatt.inputs.meters.settings import MeterSettings
+from tallywatt.inputs.meters.tabular import read_meter_table
+from tallywatt.inputs.meters.track import MeterFile, Track
+from tallywatt.inputs.tables.cells import clean, name_key
+from tallywatt.inputs.tables.header import NoDates
+from tallywatt.inputs.tables.sheet import Sheet, sheets_of
+from tallywatt.inputs.tables.unpacking import unpack
+from tallywatt.model.units import Ints
+
+_MOST_FILES_LISTED = 20
+_MOST_NOTES = 20
+
+
+def matching_files(folder: Path, pattern: str) -> list[Path]:
+    """The file of that name or, failing that, those that match it as a pattern."""
+    if (folder / pattern).exists() or not re.search(r"[*?\[]", pattern):
+        return [folder / pattern]
+    names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207 (may be absolute)
+    paths = [
+        folder / name for name in names if (folder / name).is_file() and not Path(name).name.startswith("~$")
+    ]
+    if not paths:
+        raise InputError.at(folder / pattern, "matches no file", "Check the pattern")
+    return paths
+
+
+def read_meter_files(
+    sources: Sequence[tuple[Path, MeterSettings]], known: Collection[str] = ()
+) -> tuple[list[Track], list[str]]:
+    """Sorted, checked tracks of energy in intervals, and notices. `known` is as for find_layout."""
+    faults, files = Faults(), []
+    for path, settings in sources:
+        with faults.gathering():
+            for name, data in unpack(path):
+                with faults.gathering():
+                    files += [_checked(file, settings, faults) for file in _read(name, data, settings, known)]
+    tracks, notices = merge_tracks(_without_placeholders(files), faults)
+    notices = _accounts(files) + [f"Across files: {note}." for note in notices]
+    for index, track in enumerate(tracks):
+        if track.is_cumulative:
+            with faults.gathering():
+                tracks[index], notes = register_intervals(track)
+                notices += [f"{track.source.rpartition(', ')[0]}: {note}." for note in notes]
+    faults.raise_any()
+    return [track for track in tracks if len(track.wh)], notices
+
+
+def _read(name: str, data: bytes, settings: MeterSettings, known: Collection[str]) -> Iterator[MeterFile]:
+    stem = clean(Path(re.sub(r"(?i)\.gz$", "", name)).stem)
+    sheets = sheets_of(name, data, settings.encoding)
+    undated: list[Sheet] = []
+    for sheet in sheets:
+        meter = settings.member or (clean(sheet.title) if name_key(sheet.title) in known else stem)
+        if re.match(rb"\s*<", sheet.text):
+            yield read_green_button(name, sheet.text, meter, settings)
+        elif is_nem12(sheet):
+            yield read_nem12(sheet)
+        else:
+            try:
+                yield read_meter_table(sheet, meter, settings, known)
+            except NoDates:
+                undated.append(sheet)
+                if len(undated) == len(sheets):
+                    raise
+    yield from (MeterFile(sheet.name, [], ["no table of readings"]) for sheet in undated)
+
+
+def _checked(file: MeterFile, settings: MeterSettings, faults: Faults) -> MeterFile:
+    owned = (replace(track, member=settings.member, max_kw=settings.max_kw) for track in file.tracks)
+    parts, notes = [], list(file.notes)
+    for track in owned:
+        with faults.gathering():
+            checked, said = (
+                check_intervals(track) if len(track.wh) and not track.is_cumulative else ([track], [])
+            )
+            parts += checked
+            notes += said
+    tracks, said = merge_tracks(parts, faults)
+    lengths = {int(n) for t in tracks if not t.is_cumulative for n in _distinct(t.end - t.start)}
+    shown = " and ".join(f"{seconds / 60:g}" for seconds in sorted(lengths))
+    facts = [f"every {shown} min" if len(lengths) < 5 else "irregular intervals"] if lengths else []
+    return replace(file, tracks=tracks, facts=[*file.facts[:1], *facts, *file.facts[1:]], notes=notes + said)
+
+
+def _distinct(values: Ints) -> list[int]:
+    return [int(values[0])] if (values == values[0]).all() else list(np.unique(values))
+
+
+def _without_placeholders(files: list[MeterFile]) -> list[Track]:
+    """The plain form has zeros for a channel that it lacks, and another file may supply that channel."""
+    tracks = [track for file in files for track in file.tracks]
+    supplied: dict[tuple[str, str], list[Track]] = defaultdict(list)
+    for track in tracks:
+        if track.wh.any():
+            supplied[name_key(track.owner), track.channel].append(track)
+    for index, track in enumerate(tracks):
+        owner, opposite = name_key(track.owner), "generation" if track.channel == "demand" else "demand"
+        if not track.wh.any() and any(other.source == track.source for other in supplied[owner, opposite]):
+            for real in supplied[owner, track.channel]:
+                if real.source != track.source:
+                    track = track.select((track.end <= real.start[0]) | (track.start >= real.end[-1]))
+            tracks[index] = track
+    return tracks
+
+
+def _accounts(files: list[MeterFile]) -> list[str]:
+    """What each file was taken to be. Among many files, those that were read alike share a line."""
+    groups: dict[object, list[MeterFile]] = defaultdict(list)
+    for file in files:
+        groups[tuple(file.facts) if len(files) > _MOST_FILES_LISTED else id(file)].append(file)
+    accounts = []
+    for group in groups.values():
+        tracks = [track for file in group for track in file.tracks]
+        totals = _totals(tracks) if tracks else "No readings"
+        accounts.append(
+            f"{listing([file.name for file in group], 1)}: {'; '.join(group[0].facts)}. {totals}."
+        )
+        for file in group:
+            notes = list(dict.fromkeys(file.notes))
+            accounts += [f"{file.name}: {note}." for note in notes[:_MOST_NOTES]]
+            if len(notes) > _MOST_NOTES:
+                accounts.append(f"{file.name}: {len(notes) - _MOST_NOTES:,} more notes like these.")
+    return accounts
+
+
+def _totals(tracks: list[Track]) -> str:
+    kwh = {"demand": 0.0, "generation": 0.0}
+    for track in tracks:
+        with Faults().gathering():  # They are reported once the register's files are joined.
+            energy = register_intervals(track)[0] if track.is_cumulative else track
+            kwh[track.channel] += energy.wh.sum() / 1000
+    owners = list(dict.fromkeys(track.owner for track in tracks))
+    who = f"Meter {owners[0]}" if len(owners) == 1 else counted(len(owners), "meter")
+    return f"{who}: demand {kwh['demand']:.3f} kWh, generation {kwh['generation']:.3f} kWh"

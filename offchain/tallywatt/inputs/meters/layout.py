@@ -1,0 +1,169 @@
+"""What each column of a meter table is for."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+import numpy as np
+
+from tallywatt.errors import InputError
+from tallywatt.inputs.faults import listing, quoted
+from tallywatt.inputs.meters.settings import MeterSettings
+from tallywatt.inputs.tables import vocabulary
+from tallywatt.inputs.tables.cells import fold, is_total, name_key
+from tallywatt.inputs.tables.timed import TimedTable
+from tallywatt.inputs.tables.vocabulary import Meaning, identifier_rank, meaning_of, without_meaning, words_of
+
+_MOST_LABELS = 50
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column of values or, with a day on each row, the block of them."""
+
+    name: str
+    columns: tuple[int, ...]
+    meaning: Meaning
+    meter: str | None = None
+    """Set where each meter has its own columns."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    form: str
+    fields: list[Field]
+    meter_column: int | None
+    label_columns: list[int]
+    """Those that say what a row holds: its direction, register or unit."""
+    status_columns: list[int]
+
+
+def find_layout(table: TimedTable, settings: MeterSettings, known: Collection[str]) -> Layout:
+    """`known` has the name_key of each member and meter, which makes a header a name whatever it says."""
+    names, body = table.header.names, table.body
+    free = [index for index in table.other_columns if index not in table.timing.labels]
+    meters = [index for index in free if _known_name(names[index], known) and body.holds_numbers(index)]
+    texts = [index for index in free if index in body.columns and index not in meters]
+    identifiers = [index for index in texts if identifier_rank(names[index]) is not None]
+    statuses = [index for index in texts if _is_status(table, index)]
+    labels = [index for index in texts if index not in identifiers + statuses and _is_label(table, index)]
+    rest = [index for index in free if index not in identifiers + statuses + labels]
+    values = [i for i in rest if body.holds_numbers(i) or meaning_of(names[i]).unit]
+    meter_column = _meter_column(table, identifiers, [index for index in rest if index not in values], known)
+    if table.timing.labels:
+        first = names[min(table.timing.labels)]
+        block = Field("the times of day", tuple(table.timing.labels), Meaning(unit=meaning_of(first).unit))
+        return Layout("a day on each row", [block], meter_column, labels, statuses)
+    values = [i for i in values if i in meters or meaning_of(names[i]).unit or body.filled(i).any()]
+    fields = [Field(names[index], (index,), meaning_of(names[index])) for index in values]
+    if meter_column is None and (meters or _names_meters(fields)):
+        fields = [_as_meter(table, field, known) for field in fields if not _is_aside(field, known)]
+        return Layout("a column for each meter", fields, None, labels, statuses)
+    fields = [field for field in fields if not field.meaning.is_other or is_chosen(field.name, settings)]
+    if not fields:
+        problem = f"has no column of energy among {listing([quoted(name) for name in names if name], 8)}"
+        remedy = 'Call it demand_kwh, or set columns = ["NAME"] (--column)'
+        raise InputError.at(table.sheet.place(table.header.line), problem, remedy)
+    if not settings.columns:
+        _refuse_misspellings(table, fields)
+    return Layout("a reading on each row", fields, meter_column, labels, statuses)
+
+
+def is_chosen(name: str, settings: MeterSettings) -> bool:
+    return fold(name) in map(fold, settings.columns)
+
+
+def _known_name(header: str, known: Collection[str]) -> str | None:
+    if not known:
+        return None
+    if name_key(header) in known:
+        return header
+    return name if name_key(name := without_meaning(header)) in known else None
+
+
+def _is_status(table: TimedTable, index: int) -> bool:
+    name, texts = table.header.names[index], table.body.columns[index].texts
+    if meaning_of(name).is_other or meaning_of(name).unit:
+        return False
+    if vocabulary.STATUS.any_of(words_of(name)):
+        return True
+    is_remark = len(texts) <= _MOST_LABELS and identifier_rank(name) is None
+    is_remark = is_remark and not table.body.holds_numbers(index)
+    return is_remark and any(vocabulary.ESTIMATED.any_of(words_of(text)) for text in texts)
+
+
+def _is_label(table: TimedTable, index: int) -> bool:
+    name, column = table.header.names[index], table.body.columns[index]
+    if len(column.texts) > _MOST_LABELS:
+        return False
+    meanings = [meaning_of(text) for text in column.sample() if text != name and not is_total(text)]
+    if vocabulary.LABEL.any_of(words_of(name)) and not (
+        meaning_of(name).says_something and table.body.holds_numbers(index)
+    ):
+        return True
+    is_clear = (not m.rest and bool(m.channel or m.unit) for m in meanings)
+    return bool(meanings) and all(is_clear)
+
+
+def _meter_column(
+    table: TimedTable, identifiers: list[int], unexplained: list[int], known: Collection[str]
+) -> int | None:
+    names, columns = table.header.names, table.body.columns
+
+    def doubt(index: int) -> tuple[bool, int]:
+        is_known = any(name_key(text) in known for text in columns[index].texts)
+        return not is_known, identifier_rank(names[index]) or 0
+
+    if filled := [i for i in identifiers if columns[i].sample() or identifier_rank(names[i]) == 0]:
+        return min(filled, key=doubt)
+    # Under an unknown header, a column names the meters if they are known, or if each time has several rows.
+    for index in unexplained:
+        if not doubt(index)[0]:
+            return index
+    if len(unexplained) == 1 and len(columns[unexplained[0]].sample()) > 1:
+        rows = np.flatnonzero(table.timing.point.valid())
+        if 2 * len(rows) >= 3 * len(np.unique(table.timing.point.at(rows)[0])):
+            return unexplained[0]
+    return None
+
+
+def _names_meters(fields: list[Field]) -> bool:
+    """Whether the headers are the names of meters rather than of quantities."""
+    meanings = [field.meaning for field in fields if not field.meaning.is_other]
+    if meanings and not any(m.unit or m.channel or (m.is_value and not m.rest) for m in meanings):
+        return True
+    alike = [m for m in meanings if m.rest and not (m.is_tariff or m.is_total)]
+    alike = [m for m in alike if not (m.rest.isdigit() and m.channel)]
+    has_many_names = len({m.rest for m in alike}) > len({(m.channel, m.unit) for m in alike})
+    is_plain = any((m.channel or m.unit) and not m.rest and not m.is_total for m in meanings)
+    return has_many_names and 2 * len(alike) > len(meanings) and not is_plain
+
+
+def _is_aside(field: Field, known: Collection[str]) -> bool:
+    """A column of sums or temperatures beside the meters."""
+    meaning = field.meaning
+    is_sum = meaning.is_total and not meaning.rest
+    return not _known_name(field.name, known) and (is_sum or meaning.is_other or not field.name)
+
+
+def _as_meter(table: TimedTable, field: Field, known: Collection[str]) -> Field:
+    name = _known_name(field.name, known)
+    if name is None:
+        is_marked = field.meaning.unit or (field.meaning.channel and field.meaning.at_grid)
+        is_marked = is_marked or re.search(r"(?i)[ _](demand|generation|consumption|production)$", field.name)
+        name = (without_meaning(field.name) if is_marked else "") or field.name
+    if table.header.names.count(field.name) > 1:
+        problem = f"has two columns for {quoted(field.name)}"
+        raise InputError.at(table.sheet.place(table.header.line), problem, "Keep one")
+    return replace(field, meter=name, meaning=meaning_of(field.name.replace(name, " ")))
+
+
+def _refuse_misspellings(table: TimedTable, fields: list[Field]) -> None:
+    """A column that is nearly generation_kwh must be neither dropped nor taken for demand."""
+    for field in fields:
+        for word in [] if field.meaning.channel else field.meaning.rest.split():
+            if near := get_close_matches(word, vocabulary.DIRECTION_WORDS, 1, cutoff=0.82):
+                problem = f"has a column {quoted(field.name)}, which may mean {near[0]}"
+                remedy = 'Correct it, or set columns = ["NAME"] (--column) to those that count'
+                raise InputError.at(table.sheet.place(table.header.line), problem, remedy)

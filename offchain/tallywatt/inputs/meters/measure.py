@@ -1,0 +1,58 @@
+"""What a series of numbers measures, where its header leaves that to the numbers."""
+
+import numpy as np
+
+from tallywatt.errors import InputError
+from tallywatt.inputs.faults import quoted
+from tallywatt.inputs.meters.settings import ASK_CUMULATIVE
+from tallywatt.inputs.tables.clock import HOUR, offsets_at
+from tallywatt.inputs.tables.stamps import DAY
+from tallywatt.inputs.tables.vocabulary import Meaning, Unit
+from tallywatt.model.units import Floats, Ints
+
+WATTS: dict[Unit, float] = {"W": 1, "kW": 1e3}
+WATT_HOURS: dict[Unit, float] = {"Wh": 1, "kWh": 1e3, "MWh": 1e6}
+_LARGE_WH = 50_000
+"""More than a home uses in an interval, and less than its register soon shows."""
+_HOME_KW = (0.02, 10)
+"""A home's mean power. The range is under a thousandfold, so only one of Wh and kWh can fit."""
+
+
+def is_cumulative(
+    place: str, name: str, values: Floats, meaning: Meaning, *, has_intervals: bool
+) -> bool | None:
+    """Whether values in time order are a register's running total; None if they never change."""
+    if meaning.unit in WATTS:
+        return False
+    steps = np.diff(values)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if not rises and not falls:
+        return None
+    if rises < 2 * falls:
+        return False
+    if meaning.is_register or np.median(values) * WATT_HOURS[meaning.unit or "kWh"] > _LARGE_WH:
+        # Large values that wander are a large user's intervals; a register hardly ever falls.
+        return bool(meaning.is_register or falls <= 2 or 10 * falls <= rises)
+    if rises >= 12 and 20 * falls <= rises and not has_intervals:
+        problem = f"{quoted(name)} nearly always rises, so it may be a register's running total"
+        raise InputError.at(place, problem, ASK_CUMULATIVE)
+    return False
+
+
+def infer_unit(values: Floats, start: Ints, end: Ints, *, cumulative: bool) -> Unit | None:
+    """kWh where the numbers allow nothing else: kW is ruled out or equal, and Wh is too little for a home."""
+    if cumulative:
+        hours = (start.max() - start.min()) / HOUR
+        mean_kw = (values[-1] - values[0]) / hours if hours else 0
+    elif (end - start == HOUR).all():
+        mean_kw = values.mean()
+    else:
+        return None
+    return "kWh" if (values % 1).any() and _HOME_KW[0] <= mean_kw <= _HOME_KW[1] else None
+
+
+def looks_solar(wh: Floats, start: Ints, zone: str | None) -> bool:
+    """Whether energy flows at midday and never at night, which no home's demand does."""
+    hour = (start + (offsets_at(start, zone) if zone else 0)) % DAY // HOUR
+    night, midday = wh[(hour < 3) | (hour >= 23)], wh[(hour >= 11) & (hour < 14)]
+    return bool(len(night) >= 4 and len(midday) >= 3 and not (night > 0).any() and np.mean(midday > 0) > 0.5)

@@ -1,0 +1,115 @@
+"""Readings that cannot be right. They are removed, so that they are estimated like any other gap."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tallywatt.errors import InputError
+from tallywatt.inputs.faults import counted, quoted
+from tallywatt.inputs.meters.settings import ASK_CHANNEL
+from tallywatt.inputs.meters.track import Track
+from tallywatt.inputs.tables.clock import HOUR, show
+from tallywatt.model.units import Flags, Floats, Ints
+
+_LOOK_AHEAD = 200
+"""How many readings a register may stay off its course and still be taken to have come back."""
+_BRIEF = 3
+_REGISTER_TICK_WH = 1000
+"""A register that counts whole kWh may take this step between any two readings."""
+
+
+def _flag(track: Track, rows: Flags, what: str) -> list[str]:
+    if not rows.any():
+        return []
+    row = int(np.argmax(rows))
+    first = f"{track.wh[row] / 1000:g} kWh at {show(track.start[row])}"
+    where = f"{track.source.rpartition(', ')[2]} {track.lines[row]}"
+    return [
+        f"flagged and not billed: {counted(rows.sum(), what)} of {quoted(track.owner)} (first: {where}, {first})"
+    ]
+
+
+def _is_habit(rows: Flags, among: Flags) -> bool:
+    """Whether so many readings are odd that the file, rather than the meter, is misunderstood."""
+    return bool(rows.sum() > max(3, among.sum() / 5))
+
+
+def check_intervals(track: Track) -> tuple[list[Track], list[str]]:
+    """The track without negative values and spikes, as demand and generation if it was net; and notes."""
+    notes = []
+    is_long = track.end - track.start > HOUR + HOUR // 4
+    if is_long.mean() > 0.5:
+        problem = f"holds readings of {(track.end - track.start)[is_long].min() / HOUR:g} hours"
+        raise InputError.at(track.place(0), problem, "Export readings of an hour or less")
+    if is_long.any():
+        notes.append(f"left out {counted(is_long.sum(), 'reading')} of more than an hour, as totals")
+        track = track.select(~is_long)
+    if track.channel == "generation" and track.wh.max() <= 0 and (track.wh < 0).sum() > 1:
+        notes.append(
+            f"the generation of {quoted(track.owner)} is written as negative, and is read as positive"
+        )
+        track = replace(track, wh=-track.wh)
+    is_negative = (track.wh < 0) & (track.channel != "net")
+    if track.channel == "demand" and _is_habit(is_negative, track.wh != 0):
+        problem = f"{quoted(track.owner)} has {is_negative.sum():,} negative values, which may be exports"
+        raise InputError.at(track.place(int(np.argmax(is_negative))), problem, ASK_CHANNEL)
+    is_spike = np.abs(track.wh) * HOUR > track.max_kw * 1000 * (track.end - track.start)
+    if _is_habit(is_spike, track.wh != 0) or is_spike.all():
+        problem = f"{quoted(track.owner)} has {counted(is_spike.sum(), 'reading')} above {track.max_kw:g} kW"
+        remedy = "Set unit (--unit) or cumulative (--cumulative) if misread, or else raise max_kw (--max-kw)"
+        raise InputError.at(track.place(int(np.argmax(is_spike))), problem, remedy)
+    notes += _flag(track, is_negative, "negative value")
+    notes += _flag(track, is_spike & ~is_negative, "spike")
+    if is_negative.any() or is_spike.any():
+        track = track.select(~is_negative & ~is_spike)
+    if track.channel != "net":
+        return [track], notes
+    demand = replace(track, channel="demand", wh=np.maximum(track.wh, 0))
+    return [demand, replace(track, channel="generation", wh=np.maximum(-track.wh, 0))], notes
+
+
+def register_intervals(track: Track) -> tuple[Track, list[str]]:
+    """The energy between a register's readings, and notes of its dips, spikes and resets."""
+    if track.channel == "net":
+        problem = "is a running total of both directions, in which a dip cannot be told from an export"
+        raise InputError.at(track.place(0), problem, "Export the import and export registers")
+    shown = np.rint(np.clip(track.wh, -1e15, 1e15))
+    is_stray = _strays(track.start, shown, track.max_kw)
+    notes = _flag(track, is_stray, "register dip or spike")
+    track, shown = track.select(~is_stray), shown[~is_stray]
+    after = track.select(np.arange(1, len(shown)))
+    is_sound = _is_possible(np.diff(shown), np.diff(track.start), track.max_kw)
+    if _is_habit(~is_sound, np.diff(shown) != 0):
+        problem = f"the register of {quoted(track.owner)} falls or leaps {(~is_sound).sum():,} times"
+        remedy = (
+            "Set unit (--unit) or cumulative (--not-cumulative) if misread, or else raise max_kw (--max-kw)"
+        )
+        raise InputError.at(after.place(int(np.argmin(is_sound))), problem, remedy)
+    notes += _flag(after, ~is_sound, "register reset")
+    return replace(after, start=track.start[:-1], wh=np.diff(shown)).select(is_sound), notes
+
+
+def _is_possible(rise_wh: Floats, seconds: Ints, max_kw: float) -> Flags:
+    return (rise_wh >= 0) & (rise_wh <= max_kw * 1000 * seconds / HOUR + _REGISTER_TICK_WH)
+
+
+def _strays(times: Ints, shown: Floats, max_kw: float) -> Flags:
+    """The readings that leave a register's course, where it comes back to that course."""
+    is_stray = np.zeros(len(shown), dtype=bool)
+    is_sound = _is_possible(np.diff(shown), np.diff(times), max_kw)
+    for last in np.flatnonzero(~is_sound):
+        if is_stray[last]:
+            continue
+        ahead = slice(last + 1, last + 1 + _LOOK_AHEAD)
+        is_back = _is_possible(shown[ahead] - shown[last], times[ahead] - times[last], max_kw)
+        away = int(np.argmax(is_back))
+        # A counter that was reset also passes its old value in time, but it climbs there step by step.
+        has_returned = is_back.any() and (not is_sound[last + away] or shown[last + away] == shown[last + 1])
+        around = [last - 1, last + 1]
+        is_peak = last > 0 and not is_stray[last - 1]
+        is_peak = is_peak and _is_possible(np.diff(shown[around]), np.diff(times[around]), max_kw)[0]
+        if has_returned or (is_back.any() and away <= _BRIEF and not is_peak):
+            is_stray[last + 1 : last + 1 + away] = True
+        elif is_peak:
+            is_stray[last] = True
+    return is_stray

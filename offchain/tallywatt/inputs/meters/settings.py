@@ -1,0 +1,27 @@
+"""What a user can say about a meter file. Each key of `[[readings]]` is also a flag of `readings`."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from tallywatt.inputs.tables.spelling import Spelling
+from tallywatt.inputs.tables.vocabulary import Channel, Edge, Unit
+
+
+class MeterSettings(Spelling):
+    member: str | None = Field(default=None, min_length=1)
+    channel: Channel | None = None
+    unit: Unit | None = None
+    stamps: Edge | None = None
+    cumulative: bool | None = None
+    interval_minutes: int | None = Field(default=None, ge=1, le=60)
+    columns: Annotated[
+        tuple[str, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
+    ] = ()
+    max_kw: float = Field(default=100, gt=0, le=100_000)
+    """More than a home's three-phase supply can carry. The bound keeps an hour within MAX_SLOT_WH."""
+
+
+ASK_CHANNEL = 'Set channel = "demand", "generation" or "net" (--channel)'
+ASK_UNIT = 'Set unit = "kWh", "Wh", "kW" or "W" (--unit)'
+ASK_CUMULATIVE = "Set cumulative = true or false (--cumulative or --not-cumulative)"

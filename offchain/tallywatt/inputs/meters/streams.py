@@ -1,0 +1,127 @@
+"""Choosing among the series that a table has for one meter, so that nothing counts twice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from tallywatt.errors import InputError
+from tallywatt.inputs.faults import listing, quoted
+from tallywatt.inputs.meters.layout import Field, is_chosen
+from tallywatt.inputs.meters.settings import MeterSettings
+from tallywatt.inputs.tables.cells import fold
+from tallywatt.inputs.tables.vocabulary import Channel, Meaning, meaning_of
+from tallywatt.model.units import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """The values of one field in those rows of one meter that share their labels."""
+
+    meter: str
+    field: Field
+    labels: tuple[str, ...]
+    rows: Ints
+    meaning: Meaning
+    register: str = ""
+
+    @property
+    def name(self) -> str:
+        said = [label for label in self.labels if meaning_of(label).channel or meaning_of(label).is_other]
+        return " ".join(said or filter(None, (self.field.name, *self.labels)))
+
+
+def choose_streams(place: str, streams: list[Stream], settings: MeterSettings) -> list[Stream]:
+    """The streams of one meter that add up to its demand and its generation."""
+    if settings.columns:
+        chosen = [s for s in streams if any(is_chosen(name, settings) for name in (s.field.name, *s.labels))]
+    else:
+        chosen = _preferred([stream for stream in streams if not stream.meaning.is_other])
+    channels = {stream.meaning.channel for stream in chosen}
+    if settings.channel and len(channels - {None}) > 1:
+        problem = f"holds both directions, but channel is set to {settings.channel}"
+        raise InputError.at(place, problem, 'Remove it, or choose with columns = ["NAME"] (--column)')
+    if None in channels and len(channels) > 1 and not (settings.channel and settings.columns):
+        unclear = next(stream.name for stream in chosen if not stream.meaning.channel)
+        remedy = 'Add "import" or "export" to its name, or set columns = ["NAME"] (--column) without it'
+        raise InputError.at(place, f"does not say which way {quoted(unclear)} flows", remedy)
+    result = []
+    for channel in ("demand", "generation", "net", None):
+        alike = [stream for stream in chosen if stream.meaning.channel == channel]
+        if len(alike) > 1 and not settings.columns and not _add_up(alike):
+            problem = (
+                f"has several series that could be the readings: {listing([quoted(s.name) for s in alike])}"
+            )
+            raise InputError.at(place, problem, 'Set columns = ["NAME", ...] (--column) to those that add up')
+        for stream in alike:
+            is_part = len({(s.field, _registers(s)) for s in alike}) > 1 or stream.meaning.is_tariff
+            register = fold(f"{stream.field.name} {_registers(stream)}") if is_part else ""
+            result.append(replace(stream, register=register))
+    return result
+
+
+def _registers(stream: Stream) -> str:
+    """The labels other than a unit, which may change from row to row within one register."""
+    return " ".join(
+        label for label in stream.labels if meaning_of(label) != Meaning(unit=meaning_of(label).unit)
+    )
+
+
+def _narrow(streams: list[Stream], test: Callable[[Meaning], object]) -> list[Stream]:
+    """Those that pass the test, or all if none does."""
+    return [stream for stream in streams if test(stream.meaning)] or streams
+
+
+def _preferred(streams: list[Stream]) -> list[Stream]:
+    streams = _narrow(streams, lambda m: m.channel or m.unit or m.is_value or m.is_register)
+    # Another column without a direction is an aside; other rows without one are readings and must be placed.
+    streams = [_as_counterpart(stream, streams) for stream in streams]
+    directed = {stream.field for stream in streams if stream.meaning.channel}
+    if any(stream.meaning.channel in ("demand", "net") for stream in streams):
+        streams = [stream for stream in streams if stream.field in directed]
+    elif directed:
+        streams = [s for s in streams if s.field in directed or _could_be_demand(s.meaning)]
+    if {"demand", "generation"} <= {stream.meaning.channel for stream in streams}:
+        streams = [stream for stream in streams if stream.meaning.channel != "net"]
+    else:
+        streams = _narrow(streams, lambda m: m.channel == "net")
+    at_grid = {stream.meaning.channel for stream in streams if stream.meaning.at_grid}
+    own = {stream.meaning.channel for stream in streams if not stream.meaning.at_grid}
+    # Import goes with export and consumption with production; a mixture would count own use twice.
+    wants_grid = {"demand", "generation"} <= at_grid or not {"demand", "generation"} <= own
+    channels: tuple[Channel | None, ...] = ("demand", "generation", "net", None)
+    chosen = []
+    for channel in channels:
+        alike = [stream for stream in streams if stream.meaning.channel == channel]
+        alike = _narrow(alike, lambda m: m.at_grid == wants_grid)
+        if len({stream.field for stream in alike}) > 1:
+            alike = _narrow(alike, lambda m: m.unit not in ("W", "kW"))
+            alike = _narrow(alike, lambda m: not m.is_register)
+            alike = _narrow(alike, lambda m: m.unit)
+        if not all(stream.meaning.is_tariff for stream in alike):
+            alike = _narrow(alike, lambda m: m.is_total and not m.is_tariff)
+            is_bare = any(stream.meaning.is_tariff for stream in alike) and len({s.field for s in alike}) > 1
+            alike = _narrow(alike, lambda m: not m.is_tariff and not m.rest) if is_bare else alike
+        chosen += alike
+    return chosen
+
+
+def _as_counterpart(stream: Stream, streams: list[Stream]) -> Stream:
+    """Beside "Electricity 1 returned", "Electricity 1" is the import."""
+    for other in [] if stream.meaning.channel else streams:
+        extra = set(fold(other.field.name).split()) ^ set(fold(stream.field.name).split())
+        if len(extra) == 1 and meaning_of(extra.pop()).channel == other.meaning.channel == "generation":
+            return replace(
+                stream, meaning=replace(stream.meaning, channel="demand", at_grid=other.meaning.at_grid)
+            )
+    return stream
+
+
+def _could_be_demand(meaning: Meaning) -> bool:
+    return meaning.unit in ("Wh", "kWh") and not meaning.is_register
+
+
+def _add_up(streams: list[Stream]) -> bool:
+    """Whether these are tariff registers or phases of one channel."""
+    if len({(stream.field, _registers(stream)) for stream in streams}) == 1:
+        return True
+    is_numbered = all(s.meaning.channel and s.meaning.rest.isdigit() for s in streams)
+    return is_numbered or all(stream.meaning.is_tariff for stream in streams)

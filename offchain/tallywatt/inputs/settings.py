@@ -1,0 +1,207 @@
+"""community.toml: its keys, the flags that override them, and where each was written."""
+
+import math
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, create_model
+
+from tallywatt.errors import InputError
+from tallywatt.inputs.faults import nearest, quoted
+from tallywatt.inputs.limits import MAX_SETTINGS_BYTES
+from tallywatt.inputs.meters.settings import MeterSettings
+from tallywatt.inputs.tables.spelling import Spelling
+from tallywatt.inputs.tables.unpacking import as_utf8, check_size, unpack
+from tallywatt.inputs.validation import Key, validate
+from tallywatt.model.community import PeriodLength
+from tallywatt.model.record import Record
+from tallywatt.model.rules import MECHANISM_NAMES, Rules
+from tallywatt.model.rules.coalitions import GeneratorCosts
+from tallywatt.model.units import MAX_PRICE, MILLION
+
+
+def _check_mechanism(name: str) -> str:
+    if name not in MECHANISM_NAMES:
+        match = nearest(name, MECHANISM_NAMES)
+        raise ValueError(
+            f"one of {', '.join(MECHANISM_NAMES)}" + (f"; the nearest is {match!r}" if match else "")
+        )
+    return name
+
+
+def _check_price(value: object) -> float | str:
+    if isinstance(value, str) and value and not re.fullmatch(r"[-+£€$\d.,\s]+", value):
+        return _check_path(value)
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if (
+        isinstance(value, int | float)
+        and is_number
+        and abs(value) <= MAX_PRICE / MILLION
+        and math.isfinite(value)
+    ):
+        return value
+    raise ValueError(
+        f"a file, or a number without quotation marks, like 0.25, of at most {MAX_PRICE // MILLION:,}"
+    )
+
+
+def _check_path(path: str) -> str:
+    if not path.strip() or not path.isprintable():
+        raise ValueError("a path with / between its folders")
+    return path.replace("\\", "/")
+
+
+def _check_line(text: str) -> str:
+    if not text.strip() or len(text) > 200 or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+        raise ValueError("one line of at most 200 characters")
+    return text.strip()
+
+
+FileName = Annotated[str, AfterValidator(_check_path)]
+Line = Annotated[str, AfterValidator(_check_line)]
+Price = Annotated[float | str, PlainValidator(_check_price)]
+
+
+class ReadingsSection(MeterSettings):
+    file: FileName
+
+
+class GeneratorSection(GeneratorCosts):
+    profile: FileName
+
+
+class TariffSection(Record):
+    import_price: Price = Field(alias="import")
+    export_price: Price = Field(alias="export")
+
+
+class _OwnKeys(Spelling):
+    name: Line = "Community"
+    currency: Line = "XXX"
+    mechanism: Annotated[str, AfterValidator(_check_mechanism)] = "sdr"
+    period: PeriodLength = "day"
+    slot_minutes: Literal[5, 15, 30, 60] | None = None
+    estimate_days: int = Field(default=7, ge=0, le=366)
+    members: FileName
+    readings: Annotated[list[ReadingsSection], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)]
+    generators: dict[str, GeneratorSection] = Field(default_factory=dict)
+    tariff: TariffSection
+
+
+_RULE_SECTIONS: dict[str, Any] = {
+    name: (field.annotation, field)
+    for name, field in Rules.model_fields.items()
+    if name not in _OwnKeys.model_fields
+}
+_AllKeys: type[_OwnKeys] = create_model("Settings", __base__=_OwnKeys, **_RULE_SECTIONS)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked keys. The feeder and the distances are still as written."""
+
+    path: Path
+    keys: _OwnKeys
+    feeder: str | None
+    matching: Mapping[str, object] | None
+    places: Mapping[Key, str]
+    notes: Sequence[str]
+
+    def place(self, *key: str | int) -> str:
+        return _place(self.path, self.places, key)
+
+    def file(self, name: str) -> Path:
+        return self.path.parent / name
+
+    @property
+    def spelling(self) -> Spelling:
+        return Spelling(**{name: getattr(self.keys, name) for name in Spelling.model_fields})
+
+    @property
+    def rules(self) -> Rules:
+        costs = {name: each.model_dump(exclude={"profile"}) for name, each in self.keys.generators.items()}
+        sections = {name: getattr(self.keys, name) for name in _RULE_SECTIONS}
+        return Rules.model_validate({"mechanism": self.keys.mechanism, "generators": costs, **sections})
+
+
+def read_settings(path: Path, flags: Mapping[str, str | None], assignments: Sequence[str]) -> Settings:
+    """`flags` replace keys at the top; `assignments` are section.key=value."""
+    if path.is_dir():
+        path = path / "community.toml"
+    data = unpack(path)[0][1]
+    check_size(path, len(data), MAX_SETTINGS_BYTES)
+    data, notes = as_utf8(str(path), data)
+    text = re.sub(r"(?m)^```.*$", "", data.decode())
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.fullmatch(r"(.*) \(at (line \d+), column \d+\)", str(error))
+        place, reason = (f"{path}, {found[2]}", found[1]) if found else (str(path), str(error))
+        remedy = 'Write key = "text" with straight quotation marks and / in paths, or key = 0.25'
+        raise InputError.at(place, f"is not valid TOML ({reason})", remedy) from error
+    places = {key: f"{path}, line {line}" for key, line in _key_lines(text).items()}
+    for assignment in assignments:
+        places.update(dict.fromkeys(_assign(values, assignment), f"--set {assignment}"))
+    for name, value in flags.items():
+        if value is not None:
+            values[name], places[name,] = value, f"--{name}"
+    feeder = matching = None
+    if isinstance(values.get("matching"), dict):
+        matching = values.pop("matching")
+    if isinstance(values.get("grid"), dict) and "feeder" in values["grid"]:
+        feeder = values["grid"].pop("feeder")
+        if not isinstance(feeder, str) or not feeder.isprintable():
+            place = _place(path, places, ("grid", "feeder"))
+            raise InputError.at(
+                place, f"grid.feeder cannot be {quoted(feeder)}", "Name a folder or a JSON file"
+            )
+    keys = validate(_AllKeys, values, lambda key: _place(path, places, key))
+    return Settings(path, keys, feeder or None, matching, places, [f"{path}: {note}." for note in notes])
+
+
+def _place(path: Path, places: Mapping[Key, str], key: Key) -> str:
+    """Where the key is, or else the section that lacks it."""
+    return next((places[key[:depth]] for depth in range(len(key), 0, -1) if key[:depth] in places), str(path))
+
+
+def _key_lines(text: str) -> dict[Key, int]:
+    """The line of each key and section. tomllib has checked the text but keeps no positions."""
+    lines: dict[Key, int] = {}
+    section: Key = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if found := re.match(r"\s*(\[*)([^\[\]=#]+)[\]=]", line):
+            key: Key = tuple(part.strip(" \t\"'") for part in found[2].split("."))
+            if found[1] == "[[" or (found[1] and key == ("readings",)):
+                key = (*key, sum(known[:-1] == key for known in lines))
+            section, key = (key, key) if found[1] else (section, section + key)
+            for depth in range(len(key)):
+                lines.setdefault(key[: depth + 1], number)
+    return lines
+
+
+def _assign(values: dict[str, Any], assignment: str) -> list[Key]:
+    """Apply section.key=value, to every `[[readings]]` if that is the section. Returns the keys that it made."""
+    name, equals, text = assignment.partition("=")
+    *sections, last = (part.strip() for part in name.split("."))
+    if not equals or not all((*sections, last)):
+        raise InputError.at(f"--set {assignment}", "is not a setting", "Write it as section.key=value")
+    try:
+        value = text if text.startswith("0x") else tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        value = {"true": True, "false": False}.get(text.strip().lower(), text.strip())
+    made: list[Key] = []
+    targets: dict[Key, Any] = {(): values}
+    for section in sections:
+        made += [(*key, section) for key, target in targets.items() if section not in target]
+        targets = {(*key, section): target.setdefault(section, {}) for key, target in targets.items()}
+        for key in [key for key, target in targets.items() if isinstance(target, list)]:
+            targets |= {(*key, index): item for index, item in enumerate(targets.pop(key))}
+        if not all(isinstance(target, dict) for target in targets.values()):
+            raise InputError.at(f"--set {assignment}", f"{section} is no section", f"Write {section}=value")
+    for target in targets.values():
+        target[last] = value
+    return made + [(*key, last) for key in targets]

@@ -1,0 +1,192 @@
+"""A table with a time on each row: a meter file, a tariff or a generator's profile."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tallywatt.errors import Fault, InputError
+from tallywatt.inputs.faults import Faults, counted, listing, quoted
+from tallywatt.inputs.tables import vocabulary
+from tallywatt.inputs.tables.body import Body, read_body
+from tallywatt.inputs.tables.cells import mentions_total
+from tallywatt.inputs.tables.clock import to_utc
+from tallywatt.inputs.tables.header import Header, find_header
+from tallywatt.inputs.tables.numbers import decimal_mark, is_blank, is_number, split_unit, to_number
+from tallywatt.inputs.tables.sheet import Sheet
+from tallywatt.inputs.tables.spelling import ASK_DECIMAL, Spelling
+from tallywatt.inputs.tables.timing import NO_OFFSET, Point, Timing, find_timing
+from tallywatt.model.units import Flags, Floats, Ints
+
+
+class Numbers(NamedTuple):
+    values: Floats
+    """For every row; NaN where blank."""
+    unit: str
+    """As typed beside the numbers, if at all."""
+
+
+class Instants(NamedTuple):
+    utc: Ints
+    skipped: Flags
+    """In the hour that the clocks skip in spring."""
+    doubtful: Flags
+    """In the hour that they repeat in autumn, in a file whose order does not tell which."""
+
+
+@dataclass(frozen=True, eq=False)
+class TimedTable:
+    """Faults in rows are gathered in `faults`, for the caller to raise once it has read what it needs."""
+
+    sheet: Sheet
+    header: Header
+    body: Body
+    timing: Timing
+    spelling: Spelling
+    faults: Faults
+    notes: list[str]
+
+    @classmethod
+    def read(cls, sheet: Sheet, spelling: Spelling) -> "TimedTable":
+        header = find_header(sheet)
+        numeric = [index for index, name in enumerate(header.names) if _may_be_values(name)]
+        body = read_body(sheet, header.last_line, len(header.names), numeric, spelling.decimal)
+        timing = find_timing(sheet, header, body, spelling)
+        return cls(sheet, header, body, timing, spelling, Faults(), list(sheet.notes))
+
+    @property
+    def other_columns(self) -> list[int]:
+        return [index for index in range(len(self.header.names)) if index not in self.timing.columns]
+
+    def place(self, row: int) -> str:
+        return self.sheet.place(self.body.lines[row])
+
+    def fault_rows(self, rows: Ints, problem: str, remedy: str) -> None:
+        self.faults.add_each(rows.tolist(), lambda row: Fault(self.place(row), problem, remedy))
+
+    def data_rows(self, value_columns: Sequence[int]) -> Ints:
+        """The rows with a time. Totals, repeated headers and remarks are left out; other rows are faults."""
+        points = [point for point in (self.timing.point, self.timing.end) if point]
+        is_dated = np.logical_and.reduce([point.valid() for point in points])
+        undated = np.flatnonzero(~is_dated)
+        if len(undated):
+            has_values = np.logical_or.reduce([self._has_number(index)[undated] for index in value_columns])
+            undated = undated[has_values]
+        if len(undated):
+            self._explain_undated(undated, points)
+        rows = np.flatnonzero(is_dated)
+        self._check_widths(rows, max(value_columns))
+        if not len(rows):
+            self.faults.add(self.sheet.name, "has no row with a date", "Write dates as 2024-06-01T00:30")
+            self.faults.raise_any()
+        return rows
+
+    def _has_number(self, index: int) -> Flags:
+        return (
+            self.body.filled(index)
+            if index in self.body.floats
+            else self.body.columns[index].where(is_number)
+        )
+
+    def _explain_undated(self, rows: Ints, points: list[Point]) -> None:
+        is_sum, is_header = np.zeros(len(rows), dtype=bool), np.ones(len(rows), dtype=bool)
+        for index, column in self.body.columns.items():
+            if index in self.timing.columns or not self.body.holds_numbers(index):
+                is_sum |= column.where(mentions_total)[rows]
+            if index in self.timing.columns:
+                is_header &= column.where(self.header.written[index : index + 1].__contains__)[rows]
+        if is_sum.any():
+            lines = listing([str(line) for line in self.body.lines[rows[is_sum]][:1000]])
+            self.notes.append(
+                f"left out {counted(is_sum.sum(), 'row')} of totals ({self.sheet.row_word} {lines})"
+            )
+
+        def describe(row: int) -> Fault:
+            texts = (self.body.columns[part.column][row] for point in points for part in point.parts)
+            problem = f"{quoted(' '.join(texts).strip())} is not a date and time"
+            return Fault(self.place(row), problem, "Write it like the others, or as 2024-06-01T00:30")
+
+        self.faults.add_each(rows[~is_sum & ~is_header].tolist(), describe)
+
+    def _check_widths(self, rows: Ints, last_needed: int) -> None:
+        names = self.header.names
+        width = max(last_needed, *self.timing.columns, *(i for i, name in enumerate(names) if name)) + 1
+        surplus = [self.body.filled(i)[rows] for i in (*self.body.columns, *self.body.floats) if i >= width]
+        if surplus:
+            remedy = "Put quotation marks round any cell that holds the separator, or name the column"
+            self.fault_rows(rows[np.logical_or.reduce(surplus)], "has more cells than the header", remedy)
+        if self.body.widths is not None:
+            is_short = self.body.widths[rows] <= last_needed
+            remedy = "Complete it, and check that the file was not cut off"
+            self.fault_rows(rows[is_short], "has fewer cells than the header", remedy)
+
+    def numbers(self, columns: Sequence[int], rows: Ints) -> dict[int, Numbers]:
+        """The numbers in these columns, which share one decimal mark. Bad cells in `rows` are faults."""
+        texts = (text for i in columns if i in self.body.columns for text in self.body.columns[i].texts)
+        mark, doubtful = decimal_mark(texts, self.sheet.separator)
+        if stated := self.spelling.decimal or self.body.decimal:
+            mark = stated
+        elif doubtful:
+            raise InputError.at(
+                self.sheet.name, f"{quoted(doubtful)} could have a decimal or a thousands mark", ASK_DECIMAL
+            )
+        return {
+            index: Numbers(self.body.floats[index], "")
+            if index in self.body.floats
+            else self._parse(index, mark, rows)
+            for index in columns
+        }
+
+    def _parse(self, index: int, mark: str, rows: Ints) -> Numbers:
+        column = self.body.columns[index]
+        is_used = np.bincount(column.codes[rows], minlength=len(column.texts)) > 0
+        cells = [
+            split_unit(text) if used else ("", "") for text, used in zip(column.texts, is_used, strict=True)
+        ]
+        units = [unit for _, unit in cells if unit]
+        # A unit counts only if most numbers carry it, or the header has it too.
+        unit = units[0] if units else ""
+        is_named = unit.lower() in vocabulary.words_of(self.header.names[index])
+        if not is_named and 2 * len(units) < sum(bool(digits) for digits, _ in cells):
+            unit = ""
+        values = np.array(
+            [to_number(d, mark) if u in ("", unit) else None for d, u in cells], dtype=np.float64
+        )
+        is_bad = np.isnan(values) & ~np.array([is_blank(text) for text in column.texts])
+
+        def describe(row: int) -> Fault:
+            problem = f"{quoted(column[row])} under {quoted(self.header.names[index])} is not a number"
+            return Fault(self.place(row), problem, f"Write one like 0{mark}25")
+
+        self.faults.add_each(rows[is_bad[column.codes[rows]]].tolist(), describe)
+        return Numbers(values[column.codes], unit)
+
+    def instants(self, walls: Ints, offsets: Ints, *, are_ends: bool) -> Instants:
+        """One series' times, in file order, in UTC."""
+        is_local = offsets == NO_OFFSET
+        utc, (skipped, doubtful) = walls - offsets, np.zeros((2, len(walls)), dtype=bool)
+        if is_local.any():
+            utc[is_local], skipped[is_local], doubtful[is_local] = to_utc(
+                walls[is_local], self.zone(), are_ends=are_ends
+            )
+        return Instants(utc, skipped, doubtful)
+
+    def zone(self) -> str:
+        if not self.spelling.timezone:
+            remedy = "Set timezone (--timezone), for example to Europe/London"
+            raise InputError.at(self.sheet.name, "does not say which time zone its times are in", remedy)
+        return self.spelling.timezone
+
+    def fault_skipped(self, rows: Ints) -> None:
+        problem = f"has a time that the clocks of {self.spelling.timezone} skipped"
+        remedy = "If the file ignores summer time, set timezone (--timezone) to UTC, or Etc/GMT-1 for UTC+1"
+        self.fault_rows(rows, problem, remedy)
+
+
+def _may_be_values(name: str) -> bool:
+    words = vocabulary.words_of(name)
+    is_text = any(kind.any_of(words) for kind in (vocabulary.TIME, vocabulary.LABEL, vocabulary.STATUS))
+    return bool(vocabulary.meaning_of(name).unit) or not (
+        is_text or vocabulary.identifier_rank(name) is not None
+    )

@@ -1,0 +1,235 @@
+"""What the words of a header or a label mean, in English, German, Dutch and French.
+
+A word with a star also matches inside a longer word, as in Gesamtverbrauch. Accents and case are ignored.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+from tallywatt.inputs.tables.cells import fold
+
+Channel: TypeAlias = Literal["demand", "generation", "net"]
+Unit: TypeAlias = Literal["Wh", "kWh", "MWh", "W", "kW"]
+Edge: TypeAlias = Literal["start", "end"]
+
+
+class Words:
+    """A set of words to test with `in`."""
+
+    def __init__(self, words: str) -> None:
+        self.spellings = words.replace("*", "").split()
+        patterns = (f".*{word[:-1]}.*" if word.endswith("*") else word for word in words.split())
+        self._pattern = re.compile("|".join(patterns))
+
+    def __contains__(self, word: str) -> bool:
+        return self._pattern.fullmatch(word) is not None
+
+    def any_of(self, words: list[str]) -> bool:
+        return any(word in self for word in words)
+
+
+# In order of precedence: teruglevering is no levering, and "Verbrauch Einspeisung" is an export.
+_DIRECTIONS: tuple[tuple[Words, Channel, bool], ...] = (
+    (
+        Words(
+            "export exported exports injection injected injectie injectee feedin returned return received "
+            "surplus sold einspeis* eingespeist* uberschuss* teruglever* teruggeleverd* retour"
+        ),
+        "generation",
+        True,
+    ),
+    (
+        Words(
+            "import imported imports offtake delivered purchased bought bezug* bezogen* afname* afgenomen "
+            "levering* geleverd soutir* prelev*"
+        ),
+        "demand",
+        True,
+    ),
+    (Words("net netto saldo"), "net", True),
+    (Words("consum* consomm* conso verbrauch* verbruik* demand usage used"), "demand", False),
+    (
+        Words("generation generated produc* produit* produktion* erzeug* ertrag* opwek* opgewekt yield"),
+        "generation",
+        False,
+    ),
+    (Words("solar pv zonnepanelen solaire"), "generation", False),
+    (Words("load"), "demand", False),
+)
+DIRECTION_WORDS = [word for words, _, _ in _DIRECTIONS for word in words.spellings]
+_PHRASES = {
+    r"feed ?in|to grid": "export",
+    r"from grid": "import",
+    r"net (?=consum|usage|import|energy|power)\w+": "net",
+    r"kilowatt ?hours?": "kwh",
+    r"watt ?hours?": "wh",
+    r"self (?=consum)": "self",
+    r"meter read(ing)?s?": "meter reading",
+}
+_UNITS: dict[str, Unit] = {
+    **{"kwh": "kWh", "wh": "Wh", "mwh": "MWh", "kw": "kW", "kilowatts": "kW"},
+    **{"w": "W", "watt": "W", "watts": "W"},
+}
+_OTHER = Words(
+    "gas gaz gasverbr* water wasser* eau m3 heat warme warmte reactiv* reactief blind* apparent* var varh "
+    "kvar kvarh va kva kvah volt* spannung* spanning tension amps ampere* hz frequen* temp temperat* cost* "
+    "price* prijs* preis* prix kosten* cout montant amount betrag bedrag eur gbp usd charge charged charging "
+    "discharg* battery batterie batterij soc co2 carbon max maximum min minimum duration dauer duur duree "
+    "length minutes pas postcode zip capacity eigen* autoconso* selfconsum* factor percent"
+)
+_TARIFF = Words(
+    r"t\d l[123] e\d tarif* rate low high normal day night peak offpeak off shoulder ht nt hp hc tag nacht "
+    "dag dal piek laag hoog normaal jour nuit pleines creuses heures controlled"
+)
+_TOTAL = Words("total totale totaal gesamt* summe sum")
+_REGISTER = Words(
+    "cumul* kumul* zahlerstand* zaehlerstand* meterstand* tellerstand* stand index counter lifetime"
+)
+_VALUE = Words(
+    "value values wert messwert* waarde valeur volume quantity menge* energy energie* electricity electric "
+    "elec elektriciteit electricite strom stroom power puissance leistung vermogen reading readings read "
+    "state meter"
+)
+_FILLER = Words(
+    "in per hh half hour hourly interval active actief grid netz the of de du en der average avg mean "
+    "measured gemessen* sensor register"
+)
+
+TIME = Words(
+    "time times timestamp* tstp ts dt date* datum* zeit* tijd* heure horodat* day tag dag jour hour uur "
+    "period periode interval when changed start* end ende from to von bis van tot debut fin begin* epoch utc"
+)
+_START = Words("start* begin* from von ab van vanaf debut du")
+_END = Words(r"end ended ending ends end(e|d|t|u|z)\w* eind* until till to bis tot fin au")
+BOOKKEEPING = Words("created modified published exported downloaded")
+USUALLY_ENDS = Words("messzeitpunkt horodate")
+UTC = Words("utc gmt")
+
+# From the surest name of a home to the least sure.
+_IDENTIFIERS = (
+    Words("member members mitglied lid membre participant teilnehmer deelnemer"),
+    Words("ean nmi mprn mpan prm pdl lclid lcl zahlpunkt* zaehlpunkt* malo marktlokation* pod esiid icp"),
+    Words("customer household home house haus haushalt kunde* klant* woning client foyer site anlage*"),
+    Words("meter zahler zaehler zahlern* meternummer compteur serial entity device sensor account user"),
+    Words("id name naam nom identifiant"),
+)
+_IDENTIFIER_FILLER = Words("id no nr number nummer numero code name ref reference identifiant de du point")
+LABEL = Words(
+    "register registre type typ art category channel kanal kanaal direction richtung* richting sens obis* "
+    "tarif* series flow unit units uom einheit eenheid unite grandeur"
+)
+STATUS = Words("status* statut quality qualit* kwaliteit validati* flag note notes ersatzwert estimated")
+ESTIMATED = Words(
+    "estim* est substitut* ersatz* geschatzt geschat interpol* rechnerisch provisional voorlopig"
+)
+ESTIMATED_CODE = Words(r"e s f [esf]\d\d l2 l3")
+NO_FLOW = re.compile(r"(no|geen|kein|aucune|pas de) (consumption|verbruik|verbrauch|consommation)")
+NO_DATA = re.compile(r"invalid|missing|ungultig|fehlt|ongeldig|manquant|no data|geen gegevens|keine daten")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a header or a label says about the numbers under or beside it."""
+
+    channel: Channel | None = None
+    at_grid: bool = False
+    """Import or export, as against what a home uses or makes."""
+    unit: Unit | None = None
+    is_other: bool = False
+    """Not active electrical energy: gas, cost, voltage."""
+    is_tariff: bool = False
+    is_total: bool = False
+    is_register: bool = False
+    is_value: bool = False
+    rest: str = ""
+    """The words that mean nothing here, such as a name."""
+
+    @property
+    def says_something(self) -> bool:
+        return replace(self, rest="") != Meaning()
+
+    def refined_by(self, other: "Meaning") -> "Meaning":
+        """This, with whatever `other` says in its place."""
+        stated = {key: value for key, value in vars(other).items() if value}
+        return replace(self, **stated | ({"at_grid": other.at_grid} if other.channel else {}))
+
+
+# The categories of Ausgrid's solar home data, which that data's notes give in kWh.
+_CODES = {
+    "gc": Meaning("demand", unit="kWh", is_tariff=True),
+    "cl": Meaning("demand", unit="kWh", is_tariff=True),
+    "gg": Meaning("generation", unit="kWh"),
+    "a+": Meaning("demand", at_grid=True),
+    "+a": Meaning("demand", at_grid=True),
+    "a-": Meaning("generation", at_grid=True),
+    "-a": Meaning("generation", at_grid=True),
+}
+_OBIS = re.compile(r"(?:1-\d+:)?(?<![\d.])([1-8])\.(8|9|29|5|7)\.(\d)(?![\d.])")
+
+
+def words_of(text: str) -> list[str]:
+    text = re.sub(
+        r"[kKM]W[hH]?(?![a-z])|[kK]VA[rR]?h?|VA[rR]h?", lambda unit: f" {unit[0].lower()} ", text[:200]
+    )
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).split()
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(text: str) -> Meaning:
+    if text.lower() in _CODES:
+        return _CODES[text.lower()]
+    phrase = " ".join(words_of(_OBIS.sub(" ", text)))
+    for pattern, word in _PHRASES.items():
+        phrase = re.sub(rf"\b(?:{pattern})", word, phrase)
+    words = phrase.split()
+    direction = next((entry for entry in _DIRECTIONS if entry[0].any_of(words)), None)
+    units = [_UNITS[word] for word in words if word in _UNITS]
+    kinds = (*(entry[0] for entry in _DIRECTIONS), _TARIFF, _TOTAL, _REGISTER, _VALUE, _FILLER, _UNITS)
+    meaning = Meaning(
+        channel=direction[1] if direction else None,
+        at_grid=direction[2] if direction else False,
+        unit=units[-1] if units else None,
+        is_other=_OTHER.any_of(words) or bool(re.search(r"[%€£$°]|(/|per )\s?[kM]Wh|[(\[][VA][)\]]", text)),
+        is_tariff=_TARIFF.any_of(words),
+        is_total=_TOTAL.any_of(words),
+        is_register=_REGISTER.any_of(words) or "meter reading" in phrase or "register" in words,
+        is_value=_VALUE.any_of(words),
+        rest=" ".join(word for word in words if not any(word in kind for kind in kinds)),
+    )
+    return meaning.refined_by(_obis_meaning(code)) if (code := _OBIS.search(text)) else meaning
+
+
+def _obis_meaning(code: re.Match[str]) -> Meaning:
+    if code[1] not in "12":
+        return Meaning(is_other=True)
+    channel: Channel = "demand" if code[1] == "1" else "generation"
+    is_total = code[3] == "0"
+    return Meaning(channel, True, is_tariff=not is_total, is_total=is_total, is_register=code[2] == "8")
+
+
+def without_meaning(header: str) -> str:
+    """The name in a header such as "Flat 2 import (kWh)"."""
+
+    def keep_name(word: re.Match[str]) -> str:
+        meaning = meaning_of(word[0])
+        return "" if (meaning.unit or meaning.channel) and not meaning.rest else word[0]
+
+    return re.sub(r"\(\s*\)|\[\s*\]", "", re.sub(r"[^\W_]+", keep_name, header)).strip(" _-:/")
+
+
+def edge_of(header: str) -> Edge | None:
+    """Which end of an interval a column of times gives."""
+    words = words_of(header)
+    is_start, is_end = _START.any_of(words), _END.any_of(words)
+    return "start" if is_start else "end" if is_end else None
+
+
+def identifier_rank(header: str) -> int | None:
+    """How surely a column names the home or meter; 0 is surest, None not at all."""
+    words = words_of(header)
+    ranks = [next((r for r, kind in enumerate(_IDENTIFIERS) if word in kind), None) for word in words]
+    if any(rank is None and word not in _IDENTIFIER_FILLER for rank, word in zip(ranks, words, strict=True)):
+        return None
+    return min((rank for rank in ranks if rank is not None), default=None)

@@ -1,0 +1,100 @@
+"""Turning pydantic's errors into faults that a person can act on."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from tallywatt.errors import Fault, InputError
+from tallywatt.inputs.faults import nearest, quoted, suggest
+
+Model = TypeVar("Model", bound=BaseModel)
+Key = tuple[str | int, ...]
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def validate(model: type[Model], values: Mapping[str, Any], place_of: Callable[[Key], str]) -> Model:
+    """The model of these values, or an InputError with a fault for each bad key."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        faults = {}
+        for detail in error.errors():
+            key, owner, field = _locate(model, detail["loc"])
+            faults[key] = Fault(place_of(key), *_explain(key, owner, field, detail))
+        raise InputError(faults.values()) from None
+
+
+def _models_in(annotation: object) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for inner in get_args(annotation) for model in _models_in(inner)]
+
+
+def _locate(
+    model: type[BaseModel], path: Sequence[str | int]
+) -> tuple[Key, type[BaseModel], FieldInfo | None]:
+    """The key that a user wrote, the model that it belongs to, and its field if it is known."""
+    owner, field = model, None
+    for depth, step in enumerate(path):
+        if step in model.model_fields:
+            owner, field = model, model.model_fields[str(step)]
+            if not (inner := _models_in(field.annotation)):
+                return tuple(path[: depth + 1]), owner, field
+            model = inner[0]
+        elif depth == len(path) - 1:
+            owner, field = model, None
+    return tuple(path), owner, field
+
+
+def _explain(
+    key: Key, owner: type[BaseModel], field: FieldInfo | None, detail: Mapping[str, Any]
+) -> tuple[str, str]:
+    name = ".".join(str(step) for step in key if isinstance(step, str))
+    known = [info.alias or attribute for attribute, info in owner.model_fields.items()]
+    if detail["type"] == "extra_forbidden":
+        homes = [
+            f"[{section}]"
+            for section, info in owner.model_fields.items()
+            if any(key[-1] in inner.model_fields for inner in _models_in(info.annotation))
+        ]
+        return f"{quoted(name)} is an unknown key", f"Move it under {homes[0]}" if homes else suggest(
+            str(key[-1]), known
+        )
+    if detail["type"] == "missing":
+        return f"{name} is missing", "Add it"
+    value = detail["input"]
+    reason = str(detail["msg"]).removeprefix("Value error, ")
+    if isinstance(value, dict) and detail["type"] == "value_error":
+        return f"{name or 'the settings'}: {reason.rstrip('.')}", "Correct the settings"
+    shown = (
+        quoted(value)
+        if isinstance(value, str)
+        else "a section"
+        if isinstance(value, dict)
+        else str(value)[:60]
+    )
+    return f"{name} cannot be {shown}", _remedy(field, detail["type"], reason, value)
+
+
+def _remedy(field: FieldInfo | None, kind: str, reason: str, value: object) -> str:
+    limits = field.metadata if field else []
+    bounds = [
+        f"{words} {getattr(limit, bound):,}"
+        for bound, words in _BOUNDS.items()
+        for limit in limits
+        if hasattr(limit, bound)
+    ]
+    if bounds and kind != "value_error":
+        is_whole = field is not None and int in (field.annotation, *get_args(field.annotation))
+        return f"Use a {'whole ' if is_whole else ''}number that is {' and '.join(bounds)}"
+    if reason.startswith("must "):
+        return f"It {reason}"
+    if kind in ("model_type", "dict_type"):
+        return "Write it as a section, with its name in [brackets]"
+    wanted = reason.removeprefix("Input should be ").partition(", unable to")[0]
+    if kind == "literal_error" and (match := nearest(str(value), wanted.split("'")[1::2])):
+        return f"Use {wanted}; the nearest is {match!r}"
+    return f"Use {wanted}" if wanted[:1].islower() or kind == "literal_error" else wanted.rstrip(".")
