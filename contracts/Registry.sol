@@ -27,6 +27,7 @@ contract Registry is Governance {
         uint16 current;
         uint16 former;
         uint40 formerUntil;
+        uint16 loosest;
     }
 
     /// @dev A mandate that was tightened holds this much longer, or a member could fail every proposal for free.
@@ -105,7 +106,12 @@ contract Registry is Governance {
     function setMandate(uint16 minShareBps) external {
         if (minShareBps > HALF_BPS) revert MandateAboveHalf(minShareBps);
         uint256 account = accountOf(msg.sender);
-        mandates[account] = Mandate(minShareBps, _mandateOf(account), uint40(block.timestamp + MANDATE_GRACE));
+        mandates[account] = Mandate({
+            current: minShareBps,
+            former: _mandateOf(account, false),
+            formerUntil: uint40(block.timestamp + MANDATE_GRACE),
+            loosest: uint16(Math.min(minShareBps, _mandateOf(account, true)))
+        });
         emit MandateSet(account, minShareBps, uint40(block.timestamp));
     }
 
@@ -130,10 +136,11 @@ contract Registry is Governance {
     }
 
     /// @notice The mandates in force, in the roster's order.
-    function mandatesOf(bytes calldata roster) external view returns (uint256[] memory minShareBps) {
+    /// @param ever Give the loosest that each member ever signed, so that a new one cannot block a correction.
+    function mandatesOf(bytes calldata roster, bool ever) external view returns (uint256[] memory minShareBps) {
         minShareBps = new uint256[](roster.length / Codec.ID_BYTES);
         for (uint256 i; i < minShareBps.length; ++i) {
-            minShareBps[i] = _mandateOf(Codec.uint16At(roster, i * Codec.ID_BYTES));
+            minShareBps[i] = _mandateOf(Codec.uint16At(roster, i * Codec.ID_BYTES), ever);
         }
     }
 
@@ -149,9 +156,10 @@ contract Registry is Governance {
         emit Joined(account, holder, from);
     }
 
-    function _mandateOf(uint256 account) private view returns (uint16) {
+    function _mandateOf(uint256 account, bool ever) private view returns (uint16) {
         Mandate memory mandate = mandates[account];
         if (mandate.formerUntil == 0) return HALF_BPS;
+        if (ever) return mandate.loosest;
         if (block.timestamp > mandate.formerUntil) return mandate.current;
         return uint16(Math.min(mandate.current, mandate.former));
     }

@@ -80,7 +80,7 @@ contract Verifier {
         if (revised.length == 0) REGISTRY.checkRoster(body.roster, inputs.start, inputs.end);
         int256[] memory savings;
         (savings, memberHold, gridHold) = _checkBills(header, body, revised);
-        if (inputs.checks & (BILATERAL | MERGING) != 0) _checkContracts(inputs.checks, body, savings);
+        if (inputs.checks & (BILATERAL | MERGING) != 0) _checkContracts(inputs, body, savings);
         else if (body.contracts.length != 0) revert TableMismatch("contracts");
         if (inputs.checks & COIN != 0) (memberHold, gridHold) = _checkCoins(inputs, body, revised);
     }
@@ -109,9 +109,11 @@ contract Verifier {
     }
 
     /// @dev Each contract in turn; then what members save must be exactly what the contracts give them.
-    function _checkContracts(uint8 checks, Body calldata body, int256[] memory savings) private view {
+    function _checkContracts(Inputs calldata inputs, Body calldata body, int256[] memory savings) private view {
+        uint8 checks = inputs.checks;
         // A party's mandate is the strictest of its members'. It is kept at the party's first position.
-        uint256[] memory mandates = checks & NEGOTIATED == 0 ? new uint256[](0) : REGISTRY.mandatesOf(body.roster);
+        uint256[] memory mandates =
+            checks & NEGOTIATED == 0 ? new uint256[](0) : REGISTRY.mandatesOf(body.roster, inputs.revision != 0);
         bool[] memory absorbed = new bool[](savings.length);
         bytes calldata table = body.contracts;
         uint256 order = 0;

@@ -15,6 +15,7 @@ COMMANDS = {
     "readings": "inputs",
     "clear": "local",
     "run": "local",
+    "audit": "auditing",
     "plan": "plan",
     "study": "study",
 }

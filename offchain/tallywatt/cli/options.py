@@ -84,3 +84,11 @@ def community_options(command: Command) -> Command:
         command(choice=CommunityChoice(community, mechanism, period, *days, settings), **others)
 
     return with_choice
+
+
+out_option = click.option(
+    "--out", type=FOLDER, required=True, metavar="DIR", help="Where to write the results."
+)
+schedule_option = click.option(
+    "--schedule", is_flag=True, help="Also write each member's flows in each slot."
+)

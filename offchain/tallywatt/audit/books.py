@@ -1,0 +1,134 @@
+"""The ledger, kept a second time from the events alone, by the rules of Ledger.sol."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from tallywatt.chain.abi import Event
+from tallywatt.chain.contracts import GRID
+from tallywatt.chain.history import OUTCOMES, History, Proposal
+from tallywatt.model.units import MILLION
+
+_EXPIRY_FEE_DIVISOR = 10
+
+
+def coins_worth(coins: int, coin_price: int) -> int:
+    return (coins * coin_price + MILLION // 2) // MILLION
+
+
+def positive_sum(balances: Counter[int]) -> int:
+    return sum(balance for balance in balances.values() if balance > 0)
+
+
+@dataclass
+class Books:
+    """All in millionths. Counters are by account, except that stakes are by address."""
+
+    money: Counter[int] = field(default_factory=Counter)
+    deferred: Counter[int] = field(default_factory=Counter)
+    coins: Counter[int] = field(default_factory=Counter)
+    stakes: Counter[str] = field(default_factory=Counter)
+    reserve: int = 0
+    bonds: dict[object, int] = field(default_factory=dict)
+    """What is at stake now, by proposal or by (proposal, challenger)."""
+    minted: int = 0
+    """By the newest final version of each period."""
+
+    @property
+    def tokens_owed(self) -> int:
+        return positive_sum(self.money) + self.reserve + self.stakes.total() + sum(self.bonds.values())
+
+    @property
+    def coin_supply(self) -> int:
+        """Coins that a correction could not take back stay in circulation, against a debt."""
+        return self.minted - sum(balance for balance in self.coins.values() if balance < 0)
+
+    def apply(self, event: Event, history: History) -> None:
+        """`history` has seen this event already."""
+        account, amount = event.fields.get("account", GRID), event.fields.get("amount", 0)
+        match event.name:
+            case "Deposited":
+                self.reserve += amount - self._credit(account, amount)
+            case "Withdrawn":
+                self.money[account] -= amount
+            case "CoinsDeposited" | "CoinsWithdrawn":
+                self.coins[account] += amount if event.name == "CoinsDeposited" else -amount
+            case "DeferredClaimed":
+                self.deferred[account] -= amount
+                self.reserve -= self._credit(account, amount)
+            case "ReserveFunded" | "ReserveReleased":
+                self.reserve += amount if event.name == "ReserveFunded" else -amount
+            case "Staked" | "Unstaked":
+                self.stakes[event.fields["holder"]] += amount if event.name == "Staked" else -amount
+            case "Proposed" | "Finalised" | "Voided":
+                self._follow(event.name, history.proposals[event.fields["id"]])
+            case "ProvedWrong" | "Challenged" | "ChallengeClosed":
+                self._dispute(event, history.accounts[account].address)
+
+    def _follow(self, step: str, proposal: Proposal) -> None:
+        if step == "Proposed":
+            self.bonds[proposal.id] = proposal.bond
+            self.stakes[proposal.proposer] -= proposal.bond
+            return
+        self.stakes[proposal.proposer] += self.bonds.pop(proposal.id, 0)
+        if step == "Finalised":
+            self._book(proposal)
+
+    def _dispute(self, event: Event, member: str) -> None:
+        proposal = event.fields["id"]
+        if event.name == "Challenged":
+            self.bonds[proposal, member] = event.fields["bond"]
+            self.stakes[member] -= event.fields["bond"]
+            return
+        outcome = OUTCOMES[event.fields["outcome"]] if event.name == "ChallengeClosed" else "proved"
+        if outcome != "proved":
+            bond = self.bonds.pop((proposal, member))
+            lost = {"dismissed": bond, "expired": -(-bond // _EXPIRY_FEE_DIVISOR)}.get(outcome, 0)
+            self.stakes[member] += bond - lost
+            self.reserve += lost
+        if outcome in ("proved", "upheld"):
+            forfeit = self.bonds.pop(proposal)
+            self.stakes[member] += forfeit // 2
+            self.reserve += forfeit - forfeit // 2
+
+    def _book(self, proposal: Proposal) -> None:
+        change, accounts = proposal.body.money, proposal.body.accounts
+        if proposal.revised:
+            change = {name: change[name] - before for name, before in proposal.revised.body.money.items()}
+        owed = change["bill"].tolist()
+        if "minted" in change:
+            price, columns = proposal.header.inputs.coin_price, (change["minted"], change["charged"])
+            rows = zip(accounts, *(column.tolist() for column in columns), strict=True)
+            owed = [coins_worth(self._book_coins(*row), price) for row in rows]
+        credits = {GRID: sum(owed)} | {
+            account: -amount for account, amount in zip(accounts, owed, strict=True)
+        }
+        growth = {account: self._credit(account, credit) for account, credit in credits.items()}
+        uncovered = max(sum(growth.values()) - max(self.reserve - self.deferred.total(), 0), 0)
+        self.reserve += uncovered - sum(growth.values())
+        if uncovered:
+            self._defer(uncovered, {account: gain for account, gain in growth.items() if gain > 0})
+
+    def _book_coins(self, account: int, minted: int, charged: int) -> int:
+        """Returns the part of the charge that is left to pay in currency."""
+        held = self.coins[account] + minted
+        paid = min(charged, max(held, 0)) if charged >= 0 else max(charged, min(held, 0))
+        self.coins[account] = held - paid
+        self.coins[GRID] += paid
+        self.minted += minted
+        return charged - paid
+
+    def _defer(self, uncovered: int, gains: dict[int, int]) -> None:
+        withheld = {GRID: min(uncovered, gains.pop(GRID, 0))}
+        shared = remaining = uncovered - withheld[GRID]
+        total = sum(gains.values())
+        for account, gain in gains.items():
+            withheld[account] = min(remaining, -(-gain * shared // total))
+            remaining -= withheld[account]
+        self.money.subtract(withheld)
+        self.deferred.update(withheld)
+
+    def _credit(self, account: int, amount: int) -> int:
+        """Returns the change in the part of the balance above zero."""
+        before = self.money[account]
+        self.money[account] += amount
+        return max(before + amount, 0) - max(before, 0)

@@ -1,0 +1,192 @@
+"""What anyone can check of one proposal, with no evidence and without trusting the contract to have."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import TypeAlias
+
+from eth_hash.auto import keccak
+
+from tallywatt.audit.books import coins_worth
+from tallywatt.chain.history import NO_MANDATE_BPS, History, Proposal
+from tallywatt.evidence.body import hash_annex, hash_pricing, is_provable, unpack_int40
+from tallywatt.evidence.formats import to_hex
+from tallywatt.evidence.header import NO_HASH, Domain
+from tallywatt.evidence.recompute import Finding
+from tallywatt.markets.sdr import slot_prices
+from tallywatt.model.clearing import Checks, Contract
+from tallywatt.model.units import WH_PER_KWH, format_money
+
+_Mismatch: TypeAlias = tuple[str, str, object, object]
+"""Member, field, expected, found."""
+
+
+def period_name(proposal: Proposal) -> str:
+    """The chain knows no time zone, so this is the UTC date at the middle of the period's first day."""
+    inputs = proposal.header.inputs
+    return f"{datetime.fromtimestamp(min(inputs.start + 43_200, inputs.end - 1), UTC):%Y-%m-%d}"
+
+
+def check_proposal(domain: Domain, logged_id: bytes, history: History) -> list[Finding]:
+    """Check the proposal that `history` has just seen."""
+    proposal = history.queue[-1]
+    mismatches = list(_check_hashes(proposal, logged_id))
+    if not mismatches:
+        mismatches += _check_signatures(domain, proposal)
+        mismatches += _check_order(proposal, history)
+        mismatches += _check_sums(proposal)
+        mismatches += _check_contracts(proposal, history)
+        mismatches += _check_coins(proposal)
+        mismatches += _check_prices(proposal)
+    return [
+        Finding(period_name(proposal), who, what, str(one), str(other))
+        for who, what, one, other in mismatches
+    ]
+
+
+def _check_hashes(proposal: Proposal, logged_id: bytes) -> Iterator[_Mismatch]:
+    (inputs, result), body = proposal.header, proposal.body
+    hashes = {
+        "header": (logged_id, proposal.id),
+        "roster": (inputs.roster_hash, keccak(body.roster)),
+        "pricing": (inputs.pricing_hash, hash_pricing(body.pricing)),
+        "payments": (result.payments_hash, keccak(body.payments)),
+        "limits": (result.limits_hash, keccak(body.limits)),
+        "contracts": (result.contracts_hash, keccak(body.contracts)),
+        "annex": (result.annex_hash, hash_annex(proposal.annex)),
+    }
+    if is_provable(inputs):
+        hashes |= {
+            "tariffs": (inputs.tariffs_hash, keccak(body.tariffs)),
+            "slots": (result.slots_hash, keccak(body.slots)),
+        }
+    for table, (signed, found) in hashes.items():
+        if signed != found:
+            yield "", f"hash of the {table}", to_hex(signed), to_hex(found)
+
+
+def _check_signatures(domain: Domain, proposal: Proposal) -> Iterator[_Mismatch]:
+    meter = domain.signer(proposal.header.inputs.struct_hash, proposal.meter_signature)
+    if meter != proposal.terms.meter:
+        yield "", "meter authority's signature", proposal.terms.meter, meter
+    signers = {domain.signer(proposal.id, signature) for signature in proposal.oracle_signatures}
+    if (valid := len(signers & set(proposal.oracles))) < proposal.terms.quorum:
+        yield "", "valid oracle signatures", proposal.terms.quorum, valid
+
+
+def _check_order(proposal: Proposal, history: History) -> Iterator[_Mismatch]:
+    (inputs, result), earlier = proposal.header, history.queue[:-1]
+    expected = (len(earlier), history.round, to_hex(earlier[-1].id if earlier else NO_HASH))
+    if (found := (result.place, result.round, to_hex(result.parent))) != expected:
+        yield "", "index, round and parent", expected, found
+    versions = history.latest_versions(before=len(earlier))
+    if revised := proposal.revised:
+        follows = revised in versions and revised.status == "final"
+        if not follows or inputs.revision != revised.header.inputs.revision + 1:
+            yield "", "corrected version", "the latest final one", f"proposal {revised.index}"
+        if inputs.fixed_part != revised.header.inputs.fixed_part:
+            yield "", "members, tariffs and rules of a correction", "those first settled", "others"
+        return
+    if versions and inputs.start != versions[-1].header.inputs.end:
+        yield "", "start", versions[-1].header.inputs.end, inputs.start
+    previous = 0
+    for number in proposal.body.accounts:
+        listed_once = previous < number < len(history.accounts)
+        if not (listed_once and history.accounts[number].is_member_during(inputs.start, inputs.end)):
+            yield f"account {number}", "membership", "a member, listed once", "otherwise"
+        previous = number
+
+
+def _check_sums(proposal: Proposal) -> Iterator[_Mismatch]:
+    money = proposal.body.money
+    if total := sum(money["bill"].tolist()) + proposal.header.result.grid_amount:
+        yield "", "sum of all amounts", format_money(0), format_money(total)
+    if proposal.header.inputs.checks & Checks.CAPPED:
+        most = (money["standalone"] - money["compensation"]).tolist()
+        for account, limit, bill in zip(proposal.body.accounts, most, money["bill"].tolist(), strict=True):
+            if bill > limit:
+                yield f"account {account}", "bill", f"at most {format_money(limit)}", format_money(bill)
+
+
+def _check_contracts(proposal: Proposal, history: History) -> Iterator[_Mismatch]:
+    """Rebuild every bill from the contracts, dividing each share within its party."""
+    checks, accounts, money = proposal.header.inputs.checks, proposal.body.accounts, proposal.body.money
+    if not checks & (Checks.BILATERAL | Checks.MERGING):
+        return
+    mandates = _mandates(proposal, history)
+    bills = (money["standalone"] - money["compensation"]).tolist()
+    parties = {position: [position] for position in range(len(accounts))}
+    for order, contract in enumerate(proposal.body.recorded_contracts, 1):
+        a, b = contract.member_a, contract.member_b
+        if a == b or a not in parties or b not in parties:
+            yield "", f"parties of contract {order}", "two that are still in the market", (a, b)
+            return
+        if not _is_allowed(contract, *(max(mandates[member] for member in parties[side]) for side in (a, b))):
+            found = f"{format_money(contract.share_a)} and {format_money(contract.share_b)}"
+            expected = f"halves of {format_money(contract.gain)}, or a split within both mandates"
+            yield f"accounts {accounts[a]} and {accounts[b]}", f"split of contract {order}", expected, found
+        for party, share in ((parties[a], contract.share_a), (parties[b], contract.share_b)):
+            each, spare = divmod(share, len(party))
+            for rank, member in enumerate(party):
+                bills[member] -= each + (rank < spare)
+        if checks & Checks.MERGING:
+            parties[min(a, b)] = sorted(parties.pop(a) + parties.pop(b))
+    for account, expected_bill, bill in zip(accounts, bills, money["bill"].tolist(), strict=True):
+        if bill != expected_bill:
+            yield (
+                f"account {account}",
+                "bill from its contracts",
+                format_money(expected_bill),
+                format_money(bill),
+            )
+
+
+def _mandates(proposal: Proposal, history: History) -> list[int]:
+    accounts = proposal.body.accounts
+    if not proposal.header.inputs.checks & Checks.NEGOTIATED or max(accounts) >= len(history.accounts):
+        return [NO_MANDATE_BPS] * len(accounts)
+    mandates = (history.accounts[number].mandate for number in accounts)
+    proposed_at = proposal.deadline - proposal.terms.window
+    return [
+        mandate.loosest_bps if proposal.revised else mandate.in_force(proposed_at) for mandate in mandates
+    ]
+
+
+def _is_allowed(contract: Contract, mandate_a: int, mandate_b: int) -> bool:
+    gain, shares = contract.gain, (contract.share_a, contract.share_b)
+    if gain <= 0 or min(shares) < 0 or sum(shares) != gain:
+        return False
+    pairs = zip(shares, (mandate_a, mandate_b), strict=True)
+    return shares[0] == gain // 2 or all(
+        bps < NO_MANDATE_BPS and share * 10_000 >= gain * bps for share, bps in pairs
+    )
+
+
+def _check_coins(proposal: Proposal) -> Iterator[_Mismatch]:
+    inputs, accounts = proposal.header.inputs, proposal.body.accounts
+    if not inputs.checks & Checks.COIN:
+        return
+    from tallywatt.markets.nrgcoin import highest_rate
+
+    bills, minted, charged = (proposal.body.money[name].tolist() for name in ("bill", "minted", "charged"))
+    cap = highest_rate(proposal.body.pricing) * inputs.injected_wh // WH_PER_KWH + len(accounts)
+    if sum(minted) > cap:
+        yield "", "coins minted", f"at most {format_money(cap)}", format_money(sum(minted))
+    for account, bill, reward, charge in zip(accounts, bills, minted, charged, strict=True):
+        if bill != (expected := coins_worth(charge - reward, inputs.coin_price)):
+            yield f"account {account}", "bill from its coins", format_money(expected), format_money(bill)
+
+
+def _check_prices(proposal: Proposal) -> Iterator[_Mismatch]:
+    if not (proposal.header.inputs.checks & Checks.SDR and proposal.body.slots):
+        return
+    rows = zip(
+        *unpack_int40(proposal.body.slots, 4).tolist(),
+        *unpack_int40(proposal.body.tariffs, 2).tolist(),
+        strict=True,
+    )
+    for slot, (supply, demand, buy, sell, *tariffs) in enumerate(rows, 1):
+        if min(supply, demand) < 0:
+            yield f"slot {slot}", "totals", "none below zero", (supply, demand)
+        elif (expected := slot_prices(supply, demand, *tariffs)) != (buy, sell):
+            spelled = (" and ".join(map(format_money, prices)) for prices in (expected, (buy, sell)))
+            yield f"slot {slot}", "buying and selling price", next(spelled), next(spelled)

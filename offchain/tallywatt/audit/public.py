@@ -1,0 +1,79 @@
+"""The public audit: every proposal and every balance, rebuilt from the chain's history alone."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from tallywatt.audit.books import Books, positive_sum
+from tallywatt.audit.proposal import check_proposal, period_name
+from tallywatt.chain.history import History
+from tallywatt.chain.record import ChainRecord
+from tallywatt.evidence.recompute import Finding
+from tallywatt.model.units import format_money
+
+_NOWHERE = "0x" + "0" * 40
+
+
+def audit_public(record: ChainRecord) -> list[Finding]:
+    """A wrong proposal that was voided has been dealt with, and is no finding."""
+    history, books = History(), Books()
+    by_proposal: dict[bytes, list[Finding]] = {}
+    findings = []
+    for event in record.events:
+        history.apply(event)
+        if event.name == "Proposed":
+            by_proposal[event.fields["id"]] = check_proposal(record.domain, event.fields["id"], history)
+        elif event.name == "Voided":
+            by_proposal.pop(event.fields["id"], None)
+        elif event.name == "Finalised":
+            proposal = history.proposals[event.fields["id"]]
+            if proposal.open_challenges or any(p.status != "final" for p in history.queue[: proposal.index]):
+                findings.append(
+                    Finding(period_name(proposal), "", "finalising", "in turn, unchallenged", "otherwise")
+                )
+        books.apply(event, history)
+    findings += [finding for found in by_proposal.values() for finding in found]
+    findings += _check_queue(record, history)
+    findings += [
+        Finding(f"block {record.block}", who, what, format_money(expected), format_money(found))
+        for who, what, expected, found in (*_balances(record, books), *_coins(record, books))
+        if expected != found
+    ]
+    return findings
+
+
+def _check_queue(record: ChainRecord, history: History) -> Iterator[Finding]:
+    """A node that dropped logs would show here."""
+    counts = {
+        "proposals": (len(history.queue), record.holdings.proposals),
+        "final proposals": (len(history.queue) - len(history.pending), record.holdings.final),
+    }
+    for name, (logged, held) in counts.items():
+        if logged != held:
+            yield Finding(f"block {record.block}", "", f"number of {name}", str(logged), str(held))
+
+
+def _balances(record: ChainRecord, books: Books) -> Iterator[tuple[str, str, int, int]]:
+    holdings = record.holdings
+    for account, (money, deferred) in enumerate(zip(holdings.money, holdings.deferred, strict=True)):
+        yield f"account {account}", "balance", books.money[account], money
+        yield f"account {account}", "deferred credit", books.deferred[account], deferred
+    for holder in sorted(holdings.stakes.keys() | books.stakes.keys()):
+        yield holder, "stake", books.stakes[holder], holdings.stakes.get(holder, 0)
+    yield "", "reserve", books.reserve, holdings.reserve
+    # Anyone can send the contract tokens, so only a shortage is a finding.
+    yield "", "tokens held", books.tokens_owed, min(holdings.tokens_held, books.tokens_owed)
+
+
+def _coins(record: ChainRecord, books: Books) -> Iterator[tuple[str, str, int, int]]:
+    holdings, in_accounts = record.holdings, positive_sum(books.coins)
+    for account, coins in enumerate(holdings.coins):
+        yield f"account {account}", "coins", books.coins[account], coins
+    yield "", "coin supply", books.coin_supply, holdings.coin_supply
+    yield "", "coins held", in_accounts, min(holdings.coins_held, in_accounts)
+    wallets: Counter[str] = Counter()
+    for transfer in record.coin_transfers:
+        wallets[transfer["from"]] -= transfer["value"]
+        wallets[transfer["to"]] += transfer["value"]
+    yield "", "coins minted less burnt", books.coin_supply, -wallets.pop(_NOWHERE, 0)
+    for holder, coins in wallets.items():
+        yield holder, "coins in its wallet", coins, record.coin_wallets.get(holder, 0)

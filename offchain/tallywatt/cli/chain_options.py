@@ -1,0 +1,136 @@
+"""Arguments of the commands that talk to a node."""
+
+import functools
+import os
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tallywatt.cli.options import Command, stack
+
+if TYPE_CHECKING:
+    from tallywatt.chain.keys import Key
+    from tallywatt.jobs.connection import Connection
+
+PASSWORD_VARIABLE = "TALLYWATT_PASSWORD"
+
+
+class _Scaled(click.ParamType):
+    """A decimal number that is a whole number of some smaller unit."""
+
+    def __init__(self, name: str, parts: int, lowest: int, highest: int) -> None:
+        self.name, self._parts, self._range = name, parts, range(lowest, highest + 1)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            scaled = Decimal(str(value)) * self._parts
+            if abs(scaled) <= self._range.stop and scaled == int(scaled) and int(scaled) in self._range:
+                return int(scaled)
+        except (InvalidOperation, ArithmeticError):
+            pass
+        low, high = (f"{Decimal(end) / self._parts:,f}" for end in (self._range[0], self._range[-1]))
+        self.fail(f"give a number from {low} to {high}, with a point and no stray decimals", param, ctx)
+
+
+class _Address(click.ParamType):
+    name = "address"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from tallywatt.chain.contracts import parse_address
+
+        return parse_address(value, param.opts[0] if param else "address")
+
+
+AMOUNT = _Scaled("amount", 1_000_000, 1, 10**16)
+AMOUNT_OR_ZERO = _Scaled("amount", 1_000_000, 0, 10**16)
+HOURS = _Scaled("hours", 3600, 3600, 365 * 86_400)
+DAYS = _Scaled("days", 86_400, 21_600, 730 * 86_400)
+SHARE = _Scaled("share", 10_000, 0, 5000)
+ADDRESS = _Address()
+
+rpc_option = click.option(
+    "--rpc",
+    envvar="TALLYWATT_RPC",
+    default="http://127.0.0.1:8545",
+    show_default=True,
+    show_envvar=True,
+    metavar="URL",
+    help="The JSON-RPC node.",
+)
+keystore_option = click.option(
+    "--keystore",
+    "keystores",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="An encrypted key; repeat for several. Keys are also read from TALLYWATT_KEYS.",
+)
+deployment_option = click.option(
+    "--deployment",
+    envvar="TALLYWATT_DEPLOYMENT",
+    show_envvar=True,
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="The community's deployment.json, or its folder.",
+)
+contract_option = click.option(
+    "--contract", type=ADDRESS, help="The settlement contract, in place of a deployment."
+)
+terms_options = stack(
+    click.option("--oracle", "oracles", type=ADDRESS, multiple=True, help="An oracle; repeat for each."),
+    click.option(
+        "--quorum", type=click.IntRange(1, 32), help="Oracles that must sign. At first, a majority."
+    ),
+    click.option("--meter", type=ADDRESS, help="The meter authority."),
+    click.option("--arbiter", type=ADDRESS, help="Who rules on claims that the contract cannot decide."),
+    click.option("--window-hours", "window", type=HOURS, help="Time to challenge a result. At first, 72."),
+    click.option("--arbitration-hours", "arbitration", type=HOURS, help="Time to rule. At first, 168."),
+    click.option("--proposer-bond", type=AMOUNT, help="At stake for each pending period. At first, 100."),
+    click.option("--challenge-bond", type=AMOUNT, help="At stake for each challenge. At first, 10."),
+    click.option("--min-deposit", type=AMOUNT_OR_ZERO, help="What members leave in. At first, 0."),
+)
+
+
+def ask_password(prompt: str, *, new: bool = False) -> str:
+    if PASSWORD_VARIABLE in os.environ:
+        return os.environ[PASSWORD_VARIABLE]
+    return str(click.prompt(prompt, hide_input=True, confirmation_prompt=new, err=True))
+
+
+def open_keys(keystores: tuple[Path, ...]) -> list["Key"]:
+    from tallywatt.chain.keys import load_keys
+
+    return load_keys(keystores, lambda path: ask_password(f"Password for {path}"))
+
+
+@dataclass(frozen=True)
+class Target:
+    """Which community, through which node, with which keys."""
+
+    rpc: str
+    deployment: Path | None
+    contract: str | None
+    keystores: tuple[Path, ...]
+
+    def connect(self) -> "Connection":
+        from tallywatt.jobs.connection import Connection, find_contracts
+
+        return Connection.to(
+            find_contracts(self.rpc, self.deployment, self.contract), open_keys(self.keystores)
+        )
+
+
+def target_options(command: Command) -> Command:
+    """Add the flags that find a deployed community, and pass them on as `target`."""
+
+    @stack(deployment_option, contract_option, rpc_option, keystore_option)
+    @functools.wraps(command)
+    def with_target(
+        rpc: str, deployment: Path | None, contract: str | None, keystores: tuple[Path, ...], **others: object
+    ) -> None:
+        command(target=Target(rpc, deployment, contract, keystores), **others)
+
+    return with_target

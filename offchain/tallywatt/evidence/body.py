@@ -1,0 +1,106 @@
+"""The public tables of a period, packed as Codec.sol reads them. All numbers are big-endian."""
+
+import struct
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from eth_hash.auto import keccak
+from numpy.typing import ArrayLike
+
+from tallywatt.evidence.header import NO_HASH, InputsHeader
+from tallywatt.model.clearing import Checks, Contract
+from tallywatt.model.units import Ints
+
+LONGEST_PROVABLE_SECONDS = 32 * 86_400
+ANNEX_PAGE_BYTES = 120_000
+"""Below the 128 KiB at which nodes refuse a transaction."""
+
+_CONTRACT = struct.Struct(">HHqqq32s")
+_SLOT_BYTES = 20
+
+
+class Body(NamedTuple):
+    """Rows of members follow the roster, which is in order of account."""
+
+    roster: bytes
+    payments: bytes
+    limits: bytes
+    contracts: bytes
+    tariffs: bytes
+    slots: bytes
+    pricing: tuple[int, ...]
+
+    @property
+    def accounts(self) -> list[int]:
+        return [account for (account,) in struct.iter_unpack(">H", self.roster)]
+
+    @property
+    def money(self) -> dict[str, Ints]:
+        """bill, standalone and compensation, and under NRGcoin minted and charged."""
+        members = len(self.roster) // 2
+        payments = np.frombuffer(self.payments, ">i8").astype(np.int64).reshape(members, -1)
+        limits = np.frombuffer(self.limits, ">i8").astype(np.int64).reshape(members, 2)
+        columns = dict(zip(("bill", "minted", "charged"), payments.T, strict=False))
+        return columns | {"standalone": limits[:, 0], "compensation": limits[:, 1]}
+
+    @property
+    def recorded_contracts(self) -> list[Contract]:
+        """In clearing order, with members as positions in the roster."""
+        return [Contract(*fields) for fields in _CONTRACT.iter_unpack(self.contracts)]
+
+
+def pack_roster(accounts: Sequence[int]) -> bytes:
+    return struct.pack(f">{len(accounts)}H", *accounts)
+
+
+def pack_money(*columns: ArrayLike) -> bytes:
+    return np.column_stack(columns).astype(">i8").tobytes()
+
+
+def pack_contracts(contracts: Sequence[Contract]) -> bytes:
+    return b"".join(
+        _CONTRACT.pack(c.member_a, c.member_b, c.gain, c.share_a, c.share_b, c.schedule_hash)
+        for c in contracts
+    )
+
+
+def pack_int40(*columns: ArrayLike) -> bytes:
+    """Rows of five-byte numbers, which hold any slot's energy or price."""
+    return np.frombuffer(pack_money(*columns), np.uint8).reshape(-1, 8)[:, 3:].tobytes()
+
+
+def unpack_int40(data: bytes, columns: int) -> Ints:
+    """The columns that `pack_int40` was given."""
+    padded = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 5), ((0, 0), (0, 3)))
+    return (padded.view(">i8").astype(np.int64) >> 24).reshape(-1, columns).T
+
+
+def hash_pricing(pricing: Sequence[int]) -> bytes:
+    return keccak(b"".join(value.to_bytes(32, signed=True) for value in pricing))
+
+
+def is_provable(inputs: InputsHeader) -> bool:
+    """Whether the contract can recompute a member's bill, and so carries the slots in the proposal itself."""
+    has_formula = bool(inputs.checks & (Checks.SDR | Checks.COIN))
+    return has_formula and inputs.end - inputs.start <= LONGEST_PROVABLE_SECONDS
+
+
+def split_annex(inputs: InputsHeader, annex: bytes) -> tuple[bytes, bytes]:
+    """An annex holds the slot table, where the proposal could not, and then the trades."""
+    holds_slots = inputs.checks & (Checks.SDR | Checks.COIN) and not is_provable(inputs)
+    length = (inputs.end - inputs.start) // (inputs.slot_minutes * 60) * _SLOT_BYTES if holds_slots else 0
+    return annex[:length], annex[length:]
+
+
+def annex_pages(annex: bytes) -> list[bytes]:
+    return [annex[offset : offset + ANNEX_PAGE_BYTES] for offset in range(0, len(annex), ANNEX_PAGE_BYTES)]
+
+
+def next_link(previous: bytes, page: bytes) -> bytes:
+    return keccak(previous + page)
+
+
+def hash_annex(annex: bytes) -> bytes:
+    return reduce(next_link, annex_pages(annex), NO_HASH)

@@ -1,0 +1,191 @@
+"""A claim that these inputs have this outcome, and the commitments that put it on a chain."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from eth_hash.auto import keccak
+
+from tallywatt.assets.battery import Fleet
+from tallywatt.evidence import body as tables
+from tallywatt.evidence.body import Body
+from tallywatt.evidence.formats import Json, canonical, from_hex
+from tallywatt.evidence.header import EMPTY_HASH, NO_HASH, Header, InputsHeader, ResultHeader
+from tallywatt.evidence.leaf import Leaf, pack_wh
+from tallywatt.evidence.merkle import proof_of, root_of
+from tallywatt.evidence.outcome import POOL_COLUMNS, Outcome, state_columns
+from tallywatt.markets.mechanism import mechanism_named
+from tallywatt.model.clearing import Checks, Contract, Witness
+from tallywatt.model.period import PeriodInputs, State
+
+
+class Place(NamedTuple):
+    """Where in a contract's history a proposal belongs."""
+
+    number: int = 0
+    round: int = 0
+    parent: bytes = NO_HASH
+    revision: int = 0
+    revises: int = 0
+    revised_payments_hash: bytes = EMPTY_HASH
+
+    @classmethod
+    def of(cls, header: Header) -> "Place":
+        place, round_, parent, revises, revised_hash = header.result[:5]
+        return cls(place, round_, parent, header.inputs.revision, revises, revised_hash)
+
+
+def settings_of(inputs: PeriodInputs, community: str, currency: str) -> Json:
+    """Everything in a period's inputs that is not a series."""
+    return {
+        "community": community,
+        "currency": currency,
+        "label": inputs.label,
+        "start": inputs.start,
+        "slot_minutes": inputs.slot_minutes,
+        "timezone": inputs.timezone,
+        "lowest_price": int(inputs.lowest_price),
+        "highest_price": int(inputs.highest_price),
+        "rules_version": inputs.rules_version,
+        "rules": inputs.rules.model_dump(mode="json"),
+        "members": [member.model_dump(mode="json", exclude_none=True) for member in inputs.members],
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """All that is needed to recompute a period, and what was found."""
+
+    settings: Json
+    """Kept as first written, so that its hash survives later additions to the settings."""
+    seed: bytes
+    """The secret from which the salts come."""
+    accounts: tuple[int, ...]
+    """Each member's account on the chain. They ascend, so a member's position is its place on the roster."""
+    inputs: PeriodInputs
+    opening: State
+    witness: Witness
+    outcome: Outcome
+
+    def header(self, place: Place) -> Header:
+        hashes = map(keccak, (self.body.payments, self.body.limits, self.body.contracts, self._slot_table))
+        witness = {name: values.tolist() for name, values in self.witness.items()}
+        details = [state_columns(self.opening), witness, vars(self.outcome)]
+        result = ResultHeader._make(
+            (
+                *(place.number, place.round, place.parent, place.revises, place.revised_payments_hash),
+                -sum(self.outcome.money["bill"]),
+                *hashes,
+                tables.hash_annex(self.annex),
+                root_of(self._charges_hashes),
+                keccak(self._salt(b"details") + canonical(details)),
+            )
+        )
+        return Header(self._inputs_header._replace(revision=place.revision), result)
+
+    @cached_property
+    def body(self) -> Body:
+        def packed(*names: str) -> bytes:
+            return tables.pack_money(*(self.outcome.money[name] for name in names))
+
+        in_coins = self._inputs_header.checks & Checks.COIN
+        provable = tables.is_provable(self._inputs_header)
+        contracts = [
+            Contract(a, b, gain, share_a, share_b, from_hex(schedule))
+            for a, b, gain, share_a, share_b, schedule in self.outcome.contracts
+        ]
+        return Body(
+            roster=tables.pack_roster(self.accounts),
+            payments=packed("bill", "minted", "charged") if in_coins else packed("bill"),
+            limits=packed("standalone", "compensation"),
+            contracts=tables.pack_contracts(contracts),
+            tariffs=self._tariffs if provable else b"",
+            slots=self._slot_table if provable else b"",
+            pricing=self._pricing,
+        )
+
+    @cached_property
+    def annex(self) -> bytes:
+        """The public data that does not travel in the proposal itself."""
+        trades = [(self.accounts[a], self.accounts[b], energy) for a, b, energy in self.outcome.trades]
+        packed_trades = tables.pack_int40(*zip(*trades, strict=True)) if trades else b""
+        return (b"" if self.body.slots else self._slot_table) + packed_trades
+
+    @cached_property
+    def readings_hashes(self) -> list[bytes]:
+        return [
+            leaf.readings_hash(account) for leaf, account in zip(self._leaves, self.accounts, strict=True)
+        ]
+
+    def leaf(self, member: int) -> Leaf:
+        """A member's leaf with its two proofs."""
+        return self._leaves[member]._replace(
+            readings_proof=tuple(proof_of(self.readings_hashes, member)),
+            charges_proof=tuple(proof_of(self._charges_hashes, member)),
+        )
+
+    @cached_property
+    def _inputs_header(self) -> InputsHeader:
+        inputs = self.inputs
+        checks = mechanism_named(inputs.rules.mechanism).checks(inputs.rules)
+        in_coins = Checks.COIN in checks
+        return InputsHeader(
+            start=inputs.start,
+            end=inputs.end,
+            slot_minutes=inputs.slot_minutes,
+            mechanism=inputs.rules.mechanism.encode().ljust(32, b"\0"),
+            checks=int(checks),
+            coin_price=self._pricing[0] if in_coins else 0,
+            roster_hash=keccak(tables.pack_roster(self.accounts)),
+            tariffs_hash=keccak(self._tariffs),
+            pricing_hash=tables.hash_pricing(self._pricing),
+            settings_hash=keccak(self._salt(b"settings") + canonical([self.settings, self.accounts])),
+            revision=0,
+            # The metered surplus: a battery that serves its own home can only lower what is injected.
+            injected_wh=int(np.maximum(-inputs.net_wh, 0).sum()) if in_coins else 0,
+            readings_root=root_of(self.readings_hashes),
+        )
+
+    @cached_property
+    def _leaves(self) -> list[Leaf]:
+        inputs = self.inputs
+        fleet = Fleet.of(inputs.members, inputs.slot_minutes)
+        estimated = np.packbits(inputs.estimated, axis=1)
+        return [
+            Leaf(
+                position=member,
+                salt=self._salt(b"account %d" % account),
+                capacity_wh=int(fleet.capacity_wh[member]),
+                limit_wh=int(fleet.limit_wh[member]),
+                efficiency_ppm=int(fleet.efficiency_ppm[member]),
+                demand_wh=pack_wh(inputs.demand_wh[member]),
+                generation_wh=pack_wh(inputs.generation_wh[member]),
+                estimated=estimated[member].tobytes(),
+                opening_mwh=int(self.opening.charge_mwh[member]),
+                closing_mwh=self.outcome.closing["charge_mwh"][member],
+            )
+            for member, account in enumerate(self.accounts)
+        ]
+
+    @cached_property
+    def _charges_hashes(self) -> list[bytes]:
+        return [leaf.charges_hash(account) for leaf, account in zip(self._leaves, self.accounts, strict=True)]
+
+    @cached_property
+    def _pricing(self) -> tuple[int, ...]:
+        pricing = mechanism_named(self.inputs.rules.mechanism).pricing
+        return tuple(map(int, pricing(self.inputs))) if pricing else ()
+
+    @property
+    def _tariffs(self) -> bytes:
+        return tables.pack_int40(self.inputs.import_price, self.inputs.export_price)
+
+    @property
+    def _slot_table(self) -> bytes:
+        slots = self.outcome.slots
+        return tables.pack_int40(*(slots[name] for name in POOL_COLUMNS)) if self.outcome.has_prices else b""
+
+    def _salt(self, purpose: bytes) -> bytes:
+        return hashlib.blake2s(purpose, key=self.seed).digest()

@@ -1,0 +1,177 @@
+"""The evidence file: one period's claim, header and signatures, as self-contained JSON."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tallywatt.evidence.claim import Claim, Place
+from tallywatt.evidence.formats import Json, NewerFormat, from_hex, read_document, to_hex, write_document
+from tallywatt.evidence.header import Domain, Header, InputsHeader, ResultHeader
+from tallywatt.evidence.outcome import STATE_COLUMNS, Outcome
+from tallywatt.model.member import Member
+from tallywatt.model.period import RULES_VERSION, PeriodInputs, State
+from tallywatt.model.rules import Rules
+from tallywatt.model.units import MAX_SLOT_WH, Ints
+
+Message = TypeVar("Message", InputsHeader, ResultHeader)
+
+
+@dataclass(eq=False)
+class Evidence:
+    """It holds every member's readings, so it is for the operator, the signers and auditors alone."""
+
+    domain: Domain
+    header: Header
+    claim: Claim
+    readings_hashes: list[bytes]
+    """Each member's leaf as it was sealed, so that an audit can say whose readings were altered."""
+    meter_signatures: list[bytes] = field(default_factory=list)
+    oracle_signatures: list[bytes] = field(default_factory=list)
+
+    @classmethod
+    def seal(cls, domain: Domain, claim: Claim, place: Place) -> "Evidence":
+        return cls(domain, claim.header(place), claim, claim.readings_hashes)
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.claim.inputs.label}-r{self.header.inputs.revision}-{short_id(self.header.id)}.json"
+
+    def write(self, path: Path) -> None:
+        claim, inputs = self.claim, self.claim.inputs
+        members = [
+            {
+                "member": name,
+                "account": claim.accounts[index],
+                "leaf": to_hex(self.readings_hashes[index]),
+                "opening": opening,
+                "demand_wh": inputs.demand_wh[index].tolist(),
+                "generation_wh": inputs.generation_wh[index].tolist(),
+                "estimated_slots": np.flatnonzero(inputs.estimated[index]).tolist(),
+            }
+            for index, (name, opening) in enumerate(
+                zip(inputs.names, claim.opening.as_table().T.tolist(), strict=True)
+            )
+        ]
+        content = {
+            **self.domain._asdict(),
+            "inputs": _dump_message(self.header.inputs),
+            "result": _dump_message(self.header.result),
+            "meter_signatures": sorted(map(to_hex, set(self.meter_signatures))),
+            "oracle_signatures": sorted(map(to_hex, set(self.oracle_signatures))),
+            "seed": to_hex(claim.seed),
+            "settings": claim.settings,
+            "import_price": inputs.import_price.tolist(),
+            "export_price": inputs.export_price.tolist(),
+            "readings": members,
+            "witness": {
+                name: {"shape": values.shape, "values": values.ravel().tolist()}
+                for name, values in claim.witness.items()
+            },
+            "outcome": vars(claim.outcome),
+        }
+        write_document(path, "evidence", content, private=True)
+
+    @classmethod
+    def read(cls, path: Path) -> "Evidence":
+        def parse(document: Json) -> Evidence:
+            version = document["settings"]["rules_version"]
+            if version > RULES_VERSION:
+                problem = f"it was made by market rules {version}, and this release has {RULES_VERSION}"
+                raise NewerFormat.at(path, problem, "Upgrade Tallywatt to open it")
+            inputs, result = (
+                _message(InputsHeader, document["inputs"]),
+                _message(ResultHeader, document["result"]),
+            )
+            return cls(
+                Domain(int(document["chain_id"]), str(document["contract"])),
+                Header(inputs, result),
+                _parse_claim(document),
+                [from_hex(member["leaf"]) for member in document["readings"]],
+                list(map(from_hex, document["meter_signatures"])),
+                list(map(from_hex, document["oracle_signatures"])),
+            )
+
+        return read_document(path, "evidence", parse)
+
+
+def short_id(proposal: bytes) -> str:
+    return proposal[:6].hex()
+
+
+def _dump_message(message: InputsHeader | ResultHeader) -> Json:
+    return {
+        key: to_hex(value) if isinstance(value, bytes) else value for key, value in message._asdict().items()
+    }
+
+
+def _message(kind: type[Message], fields: Json) -> Message:
+    values = (fields[name] for name in kind._fields)
+    return kind._make(
+        from_hex(value) if isinstance(value, str) else int(_whole(value, ())) for value in values
+    )
+
+
+def _whole(values: Any, shape: tuple[int, ...]) -> Ints:
+    """Whole numbers of a known shape. Fractions are refused, where a cast would hide them."""
+    array = np.array(values)
+    if array.shape != shape or (array.size and array.dtype.kind != "i"):
+        raise ValueError(f"expected whole numbers of shape {shape}")
+    return array.astype(np.int64)
+
+
+def _parse_claim(document: Json) -> Claim:
+    settings, readings = document["settings"], document["readings"]
+    members = tuple(map(Member.model_validate, settings["members"]))
+    if [row["member"] for row in readings] != [member.name for member in members]:
+        raise ValueError("the readings are not those of the members")
+    count, slots = len(members), len(document["import_price"])
+    demand, generation = (
+        _whole([row[key] for row in readings], (count, slots)) for key in ("demand_wh", "generation_wh")
+    )
+    if min(demand.min(), generation.min()) < 0 or max(demand.max(), generation.max()) > 10 * MAX_SLOT_WH:
+        raise ValueError("a reading is negative or too large")
+    estimated = np.zeros((count, slots), dtype=bool)
+    for index, row in enumerate(readings):
+        estimated[index, row["estimated_slots"]] = True
+    copied = ("label", "start", "slot_minutes", "timezone", "lowest_price", "highest_price", "rules_version")
+    inputs = PeriodInputs(
+        **{key: settings[key] for key in copied},
+        members=members,
+        demand_wh=demand,
+        generation_wh=generation,
+        estimated=estimated,
+        import_price=_whole(document["import_price"], (slots,)),
+        export_price=_whole(document["export_price"], (slots,)),
+        rules=Rules.model_validate(settings["rules"]),
+    )
+    opening = _whole([row["opening"] for row in readings], (count, len(STATE_COLUMNS)))
+    accounts = _whole([row["account"] for row in readings], (count,))
+    seed = from_hex(document["seed"])
+    if opening[:, :2].min() < 0 or (accounts >> 16).any() or len(seed) != 32:
+        raise ValueError("an opening charge, an account or the seed is out of range")
+    witness = {
+        name: _whole(table["values"], (len(table["values"]),)).reshape(table["shape"])
+        for name, table in document["witness"].items()
+    }
+    outcome = _parse_outcome(document["outcome"], count, slots)
+    return Claim(settings, seed, tuple(accounts.tolist()), inputs, State(*opening.T.copy()), witness, outcome)
+
+
+def _parse_outcome(fields: Json, members: int, slots: int) -> Outcome:
+    outcome = Outcome(**fields)
+    for columns in (outcome.money, outcome.energy, outcome.closing):
+        _whole(list(columns.values()), (len(columns), members))
+    _whole(list(outcome.slots.values()), (len(outcome.slots), slots))
+    for rows, width in ((outcome.contracts, 5), (outcome.trades, 3)):
+        if (
+            rows
+            and not np.isin(
+                _whole([row[:width] for row in rows], (len(rows), width))[:, :2], range(members)
+            ).all()
+        ):
+            raise ValueError("a contract or trade names no member")
+    if outcome.closing_state.charge_mwh.min() < 0 or {"alone", "bill"} - outcome.money.keys():
+        raise ValueError("the outcome is incomplete")
+    return outcome

@@ -1,0 +1,113 @@
+"""The two EIP-712 messages of a period, field for field as in Types.sol, and their signatures."""
+
+from typing import NamedTuple
+
+from eth_hash.auto import keccak
+from eth_keys.datatypes import PrivateKey, Signature
+from eth_keys.exceptions import BadSignature
+from eth_utils.exceptions import ValidationError
+
+NO_HASH = bytes(32)
+EMPTY_HASH = keccak(b"")
+
+INPUTS_TYPE = (
+    "Inputs(uint40 start,uint40 end,uint8 slotMinutes,bytes32 mechanism,uint8 checks,uint64 coinPrice,"
+    "bytes32 rosterHash,bytes32 tariffsHash,bytes32 pricingHash,bytes32 settingsHash,uint16 revision,"
+    "uint64 injectedWh,bytes32 readingsRoot)"
+)
+RESULT_TYPE = (
+    "Result(bytes32 inputsHash,uint32 index,uint32 round,bytes32 parent,uint32 revises,"
+    "bytes32 revisedPaymentsHash,int64 gridAmount,bytes32 paymentsHash,bytes32 limitsHash,"
+    "bytes32 contractsHash,bytes32 slotsHash,bytes32 annexHash,bytes32 chargesRoot,bytes32 detailsHash)"
+)
+_DOMAIN_TYPE = "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
+
+
+def hash_struct(type_text: str, *fields: int | bytes) -> bytes:
+    """EIP-712's hashStruct, for fields that each fill one word."""
+    words = (field if isinstance(field, bytes) else field.to_bytes(32, signed=True) for field in fields)
+    return keccak(keccak(type_text.encode()) + b"".join(words))
+
+
+class InputsHeader(NamedTuple):
+    """What the meter authority signs."""
+
+    start: int
+    end: int
+    slot_minutes: int
+    mechanism: bytes
+    checks: int
+    coin_price: int
+    roster_hash: bytes
+    tariffs_hash: bytes
+    pricing_hash: bytes
+    settings_hash: bytes
+    revision: int
+    injected_wh: int
+    readings_root: bytes
+
+    @property
+    def struct_hash(self) -> bytes:
+        return hash_struct(INPUTS_TYPE, *self)
+
+    @property
+    def mechanism_name(self) -> str:
+        return self.mechanism.rstrip(b"\0").decode(errors="replace")
+
+    @property
+    def fixed_part(self) -> "InputsHeader":
+        """What a correction must keep."""
+        return self._replace(revision=0, injected_wh=0, readings_root=NO_HASH)
+
+
+class ResultHeader(NamedTuple):
+    """What the oracles sign, together with the inputs."""
+
+    place: int
+    """The index in the contract's queue."""
+    round: int
+    parent: bytes
+    revises: int
+    revised_payments_hash: bytes
+    grid_amount: int
+    payments_hash: bytes
+    limits_hash: bytes
+    contracts_hash: bytes
+    slots_hash: bytes
+    annex_hash: bytes
+    charges_root: bytes
+    details_hash: bytes
+
+
+class Header(NamedTuple):
+    inputs: InputsHeader
+    result: ResultHeader
+
+    @property
+    def id(self) -> bytes:
+        """The proposal's name on the chain."""
+        return hash_struct(RESULT_TYPE, self.inputs.struct_hash, *self.result)
+
+
+class Domain(NamedTuple):
+    """The one contract, on the one chain, that a signature is good for."""
+
+    chain_id: int
+    contract: str
+
+    def digest(self, struct_hash: bytes) -> bytes:
+        name, version = keccak(b"Tallywatt"), keccak(b"1")
+        separator = hash_struct(_DOMAIN_TYPE, name, version, self.chain_id, int(self.contract, 16))
+        return keccak(b"\x19\x01" + separator + struct_hash)
+
+    def sign(self, struct_hash: bytes, key: PrivateKey) -> bytes:
+        signature = key.sign_msg_hash(self.digest(struct_hash)).to_bytes()
+        return signature[:64] + bytes([signature[64] + 27])
+
+    def signer(self, struct_hash: bytes, signature: bytes) -> str | None:
+        """Who signed this message, or None if the signature is malformed."""
+        try:
+            parsed = Signature(signature[:-1] + bytes([signature[-1] - 27]))
+            return parsed.recover_public_key_from_msg_hash(self.digest(struct_hash)).to_checksum_address()
+        except (BadSignature, ValidationError, ValueError, IndexError):
+            return None

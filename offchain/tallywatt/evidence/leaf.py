@@ -1,0 +1,134 @@
+"""One member's private part of a period, and the file in which a member receives its leaves."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tallywatt.evidence.formats import Json, from_hex, read_document, to_hex, write_document
+from tallywatt.evidence.header import Domain
+from tallywatt.evidence.merkle import leaf_hash
+from tallywatt.model.units import Ints
+
+
+class Leaf(NamedTuple):
+    """Field for field as in Types.sol."""
+
+    position: int
+    salt: bytes
+    capacity_wh: int
+    limit_wh: int
+    efficiency_ppm: int
+    demand_wh: bytes
+    generation_wh: bytes
+    estimated: bytes
+    opening_mwh: int
+    closing_mwh: int
+    readings_proof: tuple[bytes, ...] = ()
+    charges_proof: tuple[bytes, ...] = ()
+
+    def readings_hash(self, account: int) -> bytes:
+        """The leaf of the tree that the meter authority signs."""
+        battery = struct.pack(">HIII", account, self.capacity_wh, self.limit_wh, self.efficiency_ppm)
+        return leaf_hash(self.salt + battery + self.demand_wh + self.generation_wh + self.estimated)
+
+    def charges_hash(self, account: int) -> bytes:
+        """The leaf of the tree that the oracles sign."""
+        return leaf_hash(self.salt + struct.pack(">HQQ", account, self.opening_mwh, self.closing_mwh))
+
+    @property
+    def net_wh(self) -> Ints:
+        return _unpack_wh(self.demand_wh) - _unpack_wh(self.generation_wh)
+
+
+def pack_wh(energy_wh: Ints | Sequence[int]) -> bytes:
+    energy = np.asarray(energy_wh, dtype=np.int64)
+    if (energy >> 32).any():
+        raise ValueError("a reading is negative or too large")
+    return energy.astype(">u4").tobytes()
+
+
+def _unpack_wh(data: bytes) -> Ints:
+    return np.frombuffer(data, ">u4").astype(np.int64)
+
+
+@dataclass(frozen=True)
+class PeriodLeaf:
+    """A leaf, the proposal that it belongs to, and the tariffs that were signed with it."""
+
+    period: str
+    proposal: bytes
+    leaf: Leaf
+    import_price: list[int]
+    export_price: list[int]
+
+
+@dataclass(frozen=True)
+class MemberLeaves:
+    """All that a member needs to check its own bills. It says nothing of anyone else's readings."""
+
+    domain: Domain
+    member: str
+    account: int
+    periods: list[PeriodLeaf]
+
+    def write(self, path: Path) -> None:
+        content = {**self.domain._asdict(), "member": self.member, "account": self.account}
+        write_document(path, "leaves", content | {"periods": list(map(_dump, self.periods))}, private=True)
+
+    @classmethod
+    def read(cls, path: Path) -> "MemberLeaves":
+        def parse(document: Json) -> MemberLeaves:
+            domain = Domain(int(document["chain_id"]), str(document["contract"]))
+            periods = list(map(_parse, document["periods"]))
+            return cls(domain, str(document["member"]), int(document["account"]), periods)
+
+        return read_document(path, "leaves", parse)
+
+
+_NUMBER_BITS = {
+    "position": 16,
+    "capacity_wh": 32,
+    "limit_wh": 32,
+    "efficiency_ppm": 32,
+    "opening_mwh": 63,
+    "closing_mwh": 63,
+}
+
+
+def _dump(entry: PeriodLeaf) -> Json:
+    leaf = entry.leaf
+    return {
+        "period": entry.period,
+        "proposal": to_hex(entry.proposal),
+        **{name: getattr(leaf, name) for name in _NUMBER_BITS},
+        "salt": to_hex(leaf.salt),
+        "demand_wh": _unpack_wh(leaf.demand_wh).tolist(),
+        "generation_wh": _unpack_wh(leaf.generation_wh).tolist(),
+        "estimated": to_hex(leaf.estimated),
+        "readings_proof": list(map(to_hex, leaf.readings_proof)),
+        "charges_proof": list(map(to_hex, leaf.charges_proof)),
+        "import_price": entry.import_price,
+        "export_price": entry.export_price,
+    }
+
+
+def _parse(entry: Json) -> PeriodLeaf:
+    for name, bits in _NUMBER_BITS.items():
+        if entry[name] >> bits:
+            raise ValueError(f"{name} is out of range")
+    series = ("demand_wh", "generation_wh", "import_price", "export_price")
+    _, _, import_price, export_price = np.array([entry[name] for name in series], dtype=np.int64).tolist()
+    leaf = Leaf(
+        **{name: entry[name] for name in _NUMBER_BITS},
+        salt=from_hex(entry["salt"]),
+        demand_wh=pack_wh(entry["demand_wh"]),
+        generation_wh=pack_wh(entry["generation_wh"]),
+        estimated=from_hex(entry["estimated"]),
+        readings_proof=tuple(map(from_hex, entry["readings_proof"])),
+        charges_proof=tuple(map(from_hex, entry["charges_proof"])),
+    )
+    return PeriodLeaf(str(entry["period"]), from_hex(entry["proposal"]), leaf, import_price, export_price)

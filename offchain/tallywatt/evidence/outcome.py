@@ -1,0 +1,101 @@
+"""A period's result as whole numbers and text: what is committed to, compared and tabulated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tallywatt.evidence.formats import Json, to_hex
+from tallywatt.markets.sequence import ClearedPeriod
+from tallywatt.model.period import State
+from tallywatt.model.units import Floats, Ints
+
+STATE_COLUMNS = ("charge_mwh", "alone_charge_mwh", "carry")
+POOL_COLUMNS = ("offered_wh", "wanted_wh", "buy_price", "sell_price")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Members are positions in the period's inputs."""
+
+    money: dict[str, list[int]]
+    """Columns with an entry for each member: alone, bill, standalone, compensation and the mechanism's own."""
+    energy: dict[str, list[int]]
+    """Columns with an entry for each member."""
+    closing: dict[str, list[int]]
+    slots: dict[str, list[int]]
+    """Columns with an entry for each slot: the community's energy, and the pool's totals and prices."""
+    contracts: list[list[Any]]
+    """member_a, member_b, gain, share_a, share_b, schedule hash."""
+    trades: list[list[int]]
+    """seller, buyer, energy_wh."""
+    figures: dict[str, int]
+    tables: dict[str, Json]
+
+    @property
+    def closing_state(self) -> State:
+        return State(*(np.array(self.closing[name], dtype=np.int64) for name in STATE_COLUMNS))
+
+    @property
+    def has_prices(self) -> bool:
+        return "buy_price" in self.slots
+
+
+def outcome_of(period: ClearedPeriod) -> Outcome:
+    inputs, clearing = period.inputs, period.clearing
+    money = {
+        "alone": clearing.alone,
+        "bill": clearing.bill,
+        **dict(sorted(clearing.amounts.items())),
+        "standalone": clearing.standalone,
+        "compensation": clearing.compensation,
+    }
+    flows_mwh = _flows_mwh(period)
+    energy = {name: _whole_wh(flow.sum(axis=1)) for name, flow in flows_mwh.items()}
+    slots = {name: _whole_wh(flow.sum(axis=0)) for name, flow in flows_mwh.items()}
+    if pool := clearing.slot_table:
+        columns = (pool.supply_wh, pool.demand_wh, pool.buy_price, pool.sell_price)
+        slots.update(zip(POOL_COLUMNS, columns, strict=True))
+    return Outcome(
+        money=_as_lists(money),
+        energy=_as_lists(energy | {"estimated_slots": inputs.estimated.sum(axis=1)}),
+        closing=state_columns(clearing.closing),
+        slots=_as_lists(slots),
+        contracts=[
+            [*map(int, (c.member_a, c.member_b, c.gain, c.share_a, c.share_b)), to_hex(c.schedule_hash)]
+            for c in clearing.contracts
+        ],
+        trades=[[int(t.seller), int(t.buyer), int(t.energy_wh)] for t in clearing.trades],
+        figures={name: int(value) for name, value in clearing.figures.items()},
+        tables={
+            name: {"columns": list(table.columns), "rows": [list(row) for row in table.rows]}
+            for name, table in clearing.tables.items()
+        },
+    )
+
+
+def state_columns(state: State) -> dict[str, list[int]]:
+    return dict(zip(STATE_COLUMNS, state.as_table().tolist(), strict=True))
+
+
+def _flows_mwh(period: ClearedPeriod) -> dict[str, Ints]:
+    """Each flow, split by direction. They are summed as integers, since a float sum depends on its order."""
+
+    def directions(flow_wh: Floats) -> tuple[Ints, Ints]:
+        flow = np.rint(flow_wh * 1000).astype(np.int64)
+        return np.maximum(flow, 0), np.maximum(-flow, 0)
+
+    schedule = period.clearing.schedule
+    flows = {"demand_wh": period.inputs.demand_wh * 1000, "generation_wh": period.inputs.generation_wh * 1000}
+    flows["received_wh"], flows["supplied_wh"] = directions(schedule.p2p_wh)
+    flows["import_wh"], flows["export_wh"] = directions(schedule.grid_wh)
+    flows["charge_wh"], flows["discharge_wh"] = directions(schedule.battery_wh)
+    return flows
+
+
+def _whole_wh(energy_mwh: Ints) -> Ints:
+    return (energy_mwh + 500) // 1000
+
+
+def _as_lists(columns: dict[str, Ints]) -> dict[str, list[int]]:
+    return {name: column.astype(np.int64).tolist() for name, column in columns.items()}

@@ -1,0 +1,58 @@
+"""Laying newer readings over a settled period, and nothing else."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tallywatt.chain.history import History
+from tallywatt.errors import InputError
+from tallywatt.evidence.claim import Claim
+from tallywatt.model.community import Community
+from tallywatt.model.period import PeriodInputs
+from tallywatt.oracle.roster import address_of
+
+
+def with_new_readings(
+    settled: Claim, community: Community, history: History, *, devnet: bool
+) -> PeriodInputs:
+    """The settled inputs, with the community's readings wherever it has them.
+
+    Members, equipment, generator shares, tariffs and rules stay as they were first signed. A measured
+    reading is never replaced by an estimate, so a file that has since been archived changes nothing.
+    """
+    inputs = settled.inputs
+    first, last = max(inputs.start, community.start), min(inputs.end, community.end)
+    if first >= last:
+        return inputs
+    if community.slot_minutes != inputs.slot_minutes:
+        problem = f"it was settled in slots of {inputs.slot_minutes} minutes"
+        raise InputError.at(f"period {inputs.label}", problem, "Correct it with slots of that length")
+    step = inputs.slot_minutes * 60
+    old, new = (
+        slice((first - origin) // step, (last - origin) // step) for origin in (inputs.start, community.start)
+    )
+    rows = {address_of(member, devnet=devnet): row for row, member in enumerate(community.members)}
+    demand, generation, estimated = (
+        inputs.demand_wh.copy(),
+        inputs.generation_wh.copy(),
+        inputs.estimated.copy(),
+    )
+    for index, (member, account) in enumerate(zip(inputs.members, settled.accounts, strict=True)):
+        row = rows.get(history.accounts[account].address)
+        if row is None:
+            continue
+        now = community.members[row]
+        produced = community.generation_wh[row, new]
+        if now.generator_kw != member.generator_kw:
+            produced = produced - community.shares_wh(now)[new] + community.shares_wh(member)[new]
+        better = ~community.estimated[row, new] | estimated[index, old]
+        better &= community.membership(now)[new] & community.membership(member)[new]
+        np.copyto(demand[index, old], community.demand_wh[row, new], where=better)
+        np.copyto(generation[index, old], produced, where=better)
+        np.copyto(estimated[index, old], community.estimated[row, new], where=better)
+    return replace(inputs, demand_wh=demand, generation_wh=generation, estimated=estimated)
+
+
+def same_readings(one: PeriodInputs, other: PeriodInputs) -> bool:
+    series = ("demand_wh", "generation_wh", "estimated")
+    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in series)

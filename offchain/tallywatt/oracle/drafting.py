@@ -1,0 +1,181 @@
+"""Working out what the chain still lacks: corrections first, then new periods."""
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from tallywatt.chain.history import History, Proposal
+from tallywatt.errors import InputError, WitnessError
+from tallywatt.evidence.claim import Claim, Place, settings_of
+from tallywatt.evidence.file import Evidence
+from tallywatt.evidence.formats import Json
+from tallywatt.evidence.header import NO_HASH
+from tallywatt.evidence.outcome import outcome_of
+from tallywatt.evidence.recompute import opening_after, recompute
+from tallywatt.evidence.store import EvidenceStore
+from tallywatt.markets.mechanism import Mechanism, mechanism_named
+from tallywatt.markets.sequence import ClearedPeriod
+from tallywatt.model.community import Community, local_day, midnight
+from tallywatt.model.period import PeriodInputs, State
+from tallywatt.model.rules.coalitions import MAX_CHAIN_CONTRACTS
+from tallywatt.oracle.correction import same_readings, with_new_readings
+from tallywatt.oracle.roster import bind
+from tallywatt.progress import Progress
+
+
+@dataclass(frozen=True)
+class Draft:
+    evidence: Evidence
+    revised: Proposal | None
+
+
+@dataclass
+class Drafter:
+    """Each draft builds on the one before it, so a backlog can be signed and proposed in one go."""
+
+    community: Community
+    store: EvidenceStore
+    devnet: bool
+    correct: bool
+    progress: Progress
+    mechanism: Mechanism | None = None
+    _current: set[bytes] = field(default_factory=set)
+    """Proposals whose readings need no second look."""
+
+    def drafts(self, history: History, now: int) -> Iterator[Draft]:
+        place = Place(len(history.queue), history.round, history.queue[-1].id if history.queue else NO_HASH)
+        versions = history.latest_versions()
+        redrafted: Claim | None = None
+        for before, proposal in zip([None, *versions], versions, strict=False):
+            evidence = self._correction(history, place, before, redrafted, proposal)
+            redrafted = evidence.claim if evidence else None
+            if evidence:
+                yield Draft(evidence, proposal)
+                place = _after(place, evidence)
+        previous = redrafted or (self.store.require_intact(versions[-1].header) if versions else None)
+        for first, last in self.unsettled(history, now):
+            inputs, accounts = bind(self.community.inputs_for(first, last), history, devnet=self.devnet)
+            settings = settings_of(inputs, self.community.name, self.community.currency)
+            opening = opening_after(previous, inputs, accounts)
+            evidence = self._seal(place, settings, None, accounts, inputs, opening)
+            yield Draft(evidence, None)
+            place, previous = _after(place, evidence), evidence.claim
+
+    def unsettled(self, history: History, now: int) -> list[tuple[date, date]]:
+        """The first and last day of each period that is over and not on the chain yet."""
+        community, spans = self.community, self.community.spans()
+        if history.queue:
+            until = history.latest_versions()[-1].header.inputs.end
+            following = local_day(until, community.timezone)
+            if midnight(following, community.timezone) != until:
+                problem = "the settled periods do not end at midnight in this zone"
+                raise InputError.at("timezone", problem, "Keep the zone that the community was settled in")
+            if community.first_day > following:
+                problem = f"the chain is settled up to {following - timedelta(1)}, and no day may be skipped"
+                raise InputError.at("--from", problem, f"Settle from {following}")
+            spans = [(max(first, following), last) for first, last in spans if last >= following]
+        over = [span for span in spans if midnight(span[1] + timedelta(1), community.timezone) <= now]
+        if len(over) < len(spans):
+            self.progress.notice(
+                f"The period from {spans[len(over)][0]} is not over yet, so it is left for later."
+            )
+        return over
+
+    def _correction(
+        self,
+        history: History,
+        place: Place,
+        before: Proposal | None,
+        redrafted: Claim | None,
+        proposal: Proposal,
+    ) -> Evidence | None:
+        """A new version, if the readings changed or a correction before it changed the batteries' charge."""
+        signed = proposal.header.inputs
+        in_range = signed.start < self.community.end and signed.end > self.community.start
+        check_readings = in_range and proposal.id not in self._current
+        may_be_stale = redrafted is not None or (before is not None and before.index > proposal.index)
+        if not (check_readings or may_be_stale):
+            return None
+        claim = self.store.require(proposal.id).claim
+        inputs, opening = claim.inputs, claim.opening
+        if check_readings:
+            inputs = self._newer_readings(history, proposal, claim)
+        if may_be_stale and before:
+            opening = opening_after(
+                redrafted or self.store.require_intact(before.header), inputs, claim.accounts
+            )
+        if inputs is claim.inputs and np.array_equal(opening.as_table(), claim.opening.as_table()):
+            return None
+        if proposal.status != "final":
+            self.progress.notice(f"Period {inputs.label} needs a correction. Settle again once it is final.")
+            return None
+        self.store.require_intact(proposal.header)
+        revised = (signed.revision + 1, proposal.index + 1, proposal.header.result.payments_hash)
+        return self._seal(
+            Place(*place[:3], *revised), claim.settings, claim.seed, claim.accounts, inputs, opening
+        )
+
+    def _newer_readings(self, history: History, proposal: Proposal, claim: Claim) -> PeriodInputs:
+        if self.correct or claim.inputs.slot_minutes == self.community.slot_minutes:
+            newer = with_new_readings(claim, self.community, history, devnet=self.devnet)
+            if not same_readings(newer, claim.inputs):
+                if self.correct:
+                    return newer
+                self.progress.notice(
+                    f"The readings of {newer.label} have changed. Add --correct to revise it."
+                )
+        self._current.add(proposal.id)
+        return claim.inputs
+
+    def _seal(
+        self,
+        place: Place,
+        settings: Json,
+        seed: bytes | None,
+        accounts: tuple[int, ...],
+        inputs: PeriodInputs,
+        opening: State,
+    ) -> Evidence:
+        """Clear a period. An earlier attempt that still holds is taken up again, with its signatures."""
+        attempts = self.store.drafts(inputs.label, place.revision)
+        seed = seed or (attempts[0].claim.seed if attempts else secrets.token_bytes(32))
+        given = {"settings": settings, "accounts": accounts, "inputs": inputs, "opening": opening}
+        resumed = (
+            _resume(attempt, place, given) for attempt in attempts if Place.of(attempt.header) == place
+        )
+        evidence = next(filter(None, resumed), None)
+        if evidence is None:
+            clearing = (self.mechanism or mechanism_named(inputs.rules.mechanism)).clear(inputs, opening)
+            for text in clearing.notices:
+                self.progress.notice(text)
+            if len(clearing.contracts) > MAX_CHAIN_CONTRACTS:
+                problem = f"its {len(clearing.contracts)} contracts are more than one transaction can check"
+                remedy = f"Set coalitions.max_contracts to {MAX_CHAIN_CONTRACTS} or less"
+                raise InputError.at(f"period {inputs.label}", problem, remedy)
+            outcome = outcome_of(ClearedPeriod(inputs, opening, clearing))
+            claim = Claim(settings, seed, accounts, inputs, opening, clearing.witness, outcome)
+            evidence = Evidence.seal(self.store.domain, claim, place)
+            for attempt in attempts:
+                if attempt.header.inputs == evidence.header.inputs:
+                    evidence.meter_signatures += attempt.meter_signatures
+        if self.correct or place.revision == 0:
+            self._current.add(evidence.header.id)
+        return evidence
+
+
+def _resume(attempt: Evidence, place: Place, given: Json) -> Evidence | None:
+    """The file may have been through other hands, so only its seed, witness and signatures are used."""
+    try:
+        claim = recompute(replace(attempt.claim, **given))
+    except WitnessError:
+        return None
+    if claim.header(place) != attempt.header:
+        return None
+    return replace(attempt, claim=claim, readings_hashes=claim.readings_hashes)
+
+
+def _after(place: Place, evidence: Evidence) -> Place:
+    return Place(place.number + 1, place.round, evidence.header.id)

@@ -1,0 +1,65 @@
+"""Fitting a period's inputs to the chain: whose account is whose, who has left, and what was mandated."""
+
+from dataclasses import replace
+
+from tallywatt.chain.abi import checksummed
+from tallywatt.chain.history import History
+from tallywatt.chain.keys import throwaway_member
+from tallywatt.errors import Fault, InputError
+from tallywatt.markets.mechanism import mechanism_named
+from tallywatt.model.clearing import Checks
+from tallywatt.model.member import Member
+from tallywatt.model.period import PeriodInputs
+from tallywatt.model.rules import Rules
+
+_WHOLE_BPS = 10_000
+
+
+def address_of(member: Member, *, devnet: bool) -> str:
+    if member.address:
+        return checksummed(member.address)
+    if not devnet:
+        problem = "it has no address, and this chain is not a devnet"
+        raise InputError.at(
+            f"member {member.name}", problem, "Fill in the address column of the members file"
+        )
+    return throwaway_member(member.name).address
+
+
+def negotiates(rules: Rules) -> bool:
+    return Checks.NEGOTIATED in mechanism_named(rules.mechanism).checks(rules)
+
+
+def mandate_bps(member: Member, rules: Rules) -> int:
+    """The least share that the community's files give for a member."""
+    return round((rules.coalitions.min_share if member.min_share is None else member.min_share) * _WHOLE_BPS)
+
+
+def bind(inputs: PeriodInputs, history: History, *, devnet: bool) -> tuple[PeriodInputs, tuple[int, ...]]:
+    """The inputs that the contract will accept, with the members in order of account, and their accounts.
+
+    Whoever left on the chain before the period began is dropped. Nobody's negotiator may concede more
+    than the mandate that the member signed.
+    """
+    faults, kept = [], {}
+    bounded = negotiates(inputs.rules)
+    for index, member in enumerate(inputs.members):
+        account = history.by_address.get(address_of(member, devnet=devnet))
+        if account is None or account.since >= inputs.end:
+            problem = f"it has not joined on the chain for the period of {inputs.label}"
+            remedy = (
+                "Run `tallywatt admit` and have it run `tallywatt join`, or give it a later `joined` date"
+            )
+            faults.append(Fault(f"member {member.name}", problem, remedy))
+        elif account.is_member_during(inputs.start, inputs.end):
+            if bounded and account.mandate.current_bps > mandate_bps(member, inputs.rules):
+                member = member.model_copy(update={"min_share": account.mandate.current_bps / _WHOLE_BPS})
+            kept[account.number] = index, member
+    if not faults and not kept:
+        faults.append(Fault(inputs.label, "every member had left by this period", "End the run with --to"))
+    if faults:
+        raise InputError(faults)
+    accounts = tuple(sorted(kept))
+    rows = [kept[account][0] for account in accounts]
+    series = {name: getattr(inputs, name)[rows] for name in ("demand_wh", "generation_wh", "estimated")}
+    return replace(inputs, members=tuple(kept[account][1] for account in accounts), **series), accounts

@@ -1,0 +1,97 @@
+"""Driving the chain towards the community's files. Each pass starts from what the chain says."""
+
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from tallywatt.chain import queue
+from tallywatt.chain.follower import Follower
+from tallywatt.chain.history import History
+from tallywatt.chain.keys import Key, Keyring
+from tallywatt.chain.refusal import Refusal
+from tallywatt.chain.sending import Overtaken
+from tallywatt.oracle.drafting import Draft, Drafter
+from tallywatt.oracle.signing import sign
+from tallywatt.progress import Progress
+
+# Refusals which mean only that someone else moved first, or that the chain forgot a step.
+_RACES = {
+    "OutOfTurn",
+    "NotPending",
+    "NotTheOldestPending",
+    "ChallengeOpen",
+    "NoSuchChallenge",
+    "AnnexMissing",
+}
+_MOST_RACES = 8
+
+
+@dataclass
+class Settler:
+    follower: Follower
+    keyring: Keyring
+    drafter: Drafter
+    skip_window: bool
+    """Move a devnet's clock past the challenge window."""
+    progress: Progress
+    unsigned: dict[Path, str] = field(default_factory=dict)
+    """Drafts that wait for signatures, and whose."""
+
+    def settle(self) -> None:
+        """Pass over the work until a pass finds nothing to send, which also shows that nothing was forgotten."""
+        races = 0
+        while True:
+            try:
+                proposed = self._propose()
+                if (
+                    not finalise_ripe(self.follower, self.keyring, self.skip_window, self.progress)
+                    and not proposed
+                ):
+                    return
+            except (Overtaken, Refusal) as error:
+                races += 1
+                if races > _MOST_RACES or (isinstance(error, Refusal) and error.name not in _RACES):
+                    raise
+
+    def _propose(self) -> int:
+        history, now = self.follower.sync(), self.follower.contracts.node.now()
+        room = queue.MAX_PENDING - len(history.pending)
+        expected = min(room, len(self.drafter.unsettled(history, now)))
+        self.unsigned, sent = {}, 0
+        drafts = islice(self.drafter.drafts(history, now), room)
+        for draft in self.progress.track(drafts, "Clearing and proposing", expected):
+            signatures = sign(draft.evidence, history, self.keyring)
+            # The evidence is on the disk before the chain hears of it.
+            path = self.drafter.store.save(draft.evidence)
+            if signatures.missing:
+                self.unsigned[path] = signatures.missing
+            elif not self.unsigned:
+                self._send(history, draft, signatures.for_chain, expected - sent)
+                sent += 1
+        return sent
+
+    def _send(self, history: History, draft: Draft, signatures: object, still_expected: int) -> None:
+        contracts, bond, claim = self.follower.contracts, history.terms.proposer_bond, draft.evidence.claim
+        proposer = self._proposer(history)
+        contracts.top_up_stake(proposer, bond, bond * still_expected)
+        queue.publish_annex(contracts, history, proposer, claim.annex)
+        queue.propose(contracts, proposer, draft.evidence.header, claim.body, signatures, draft.revised)
+
+    def _proposer(self, history: History) -> Key:
+        own = [key for key in self.keyring.own if key.address in history.oracles]
+        return own[0] if own else self.keyring.require("an oracle", *history.oracles)
+
+
+def finalise_ripe(follower: Follower, keyring: Keyring, skip_window: bool, progress: Progress) -> int:
+    """Do what anyone may: close challenges that are over, and finalise what has waited out its window."""
+    contracts, history = follower.contracts, follower.sync()
+    closed = 0
+    while closable := queue.closable_challenges(history, contracts.node.now()):
+        contracts.settlement.send(keyring.anyone(), "closeChallenge", *closable[0])
+        history, closed = follower.sync(), closed + 1
+    if skip_window and history.pending and not any(proposal.open_challenges for proposal in history.pending):
+        contracts.node.skip_to(max(proposal.deadline for proposal in history.pending))
+    ripe = queue.ripe(history, contracts.node.now())
+    for proposal in progress.track(ripe, "Finalising", len(ripe)):
+        queue.finalise(contracts, keyring.anyone(), proposal)
+    return closed + len(ripe)

@@ -1,0 +1,168 @@
+"""Deploying a community's contracts and bringing its members in. Every step is safe to repeat."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from tallywatt.chain.abi import interface
+from tallywatt.chain.contracts import GRID, Contracts, Terms
+from tallywatt.chain.follower import Follower
+from tallywatt.chain.history import NO_MANDATE_BPS
+from tallywatt.chain.keys import (
+    THROWAWAY_ORACLES,
+    Key,
+    Keyring,
+    refuse_well_known,
+    throwaway,
+    throwaway_member,
+)
+from tallywatt.chain.node import Node
+from tallywatt.chain.sending import Patience, send
+from tallywatt.errors import Fault, InputError
+from tallywatt.model.community import Community, midnight
+from tallywatt.model.member import Member
+from tallywatt.model.units import MILLION, WH_PER_KWH
+from tallywatt.oracle.roster import address_of, mandate_bps, negotiates
+from tallywatt.progress import Progress
+
+HOUR, DAY = 3600, 86_400
+_ADMISSIONS_PER_TRANSACTION = 250
+_LARGEST_DEPOSIT = 10**14
+
+
+@dataclass(frozen=True)
+class Charter:
+    """The roles and terms that a community starts with. On a devnet, throwaway keys fill any role left out.
+
+    Times are seconds and money is millionths.
+    """
+
+    token: str | None = None
+    grid: str | None = None
+    meter: str | None = None
+    arbiter: str | None = None
+    oracles: tuple[str, ...] = ()
+    quorum: int | None = None
+    """By default, a majority."""
+    window: int = 3 * DAY
+    arbitration: int = 7 * DAY
+    exit_notice: int = 10 * DAY
+    change_delay: int | None = None
+    """By default, a day more than the longest that leaving can take."""
+    proposer_bond: int = 100 * MILLION
+    challenge_bond: int = 10 * MILLION
+    min_deposit: int = 0
+
+
+def sorted_addresses(addresses: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(sorted(set(addresses), key=str.lower))
+
+
+def deploy_contracts(node: Node, operator: Key, charter: Charter) -> Contracts:
+    if not node.is_devnet:
+        _require_real_roles(charter)
+
+    def create(name: str, *arguments: object) -> str:
+        return str(send(node, operator, None, interface(name).creation(*arguments), Patience()).created)
+
+    oracles = sorted_addresses(
+        charter.oracles or tuple(throwaway(role).address for role in THROWAWAY_ORACLES)
+    )
+    terms = Terms(
+        meter=charter.meter or throwaway("meter").address,
+        quorum=charter.quorum or len(oracles) // 2 + 1,
+        window=charter.window,
+        proposer_bond=charter.proposer_bond,
+        arbiter=charter.arbiter or throwaway("arbiter").address,
+        arbitration=charter.arbitration,
+        challenge_bond=charter.challenge_bond,
+        min_deposit=charter.min_deposit,
+    )
+    if terms.quorum > len(oracles):
+        raise InputError.at("--quorum", f"there are only {len(oracles)} oracles", "Lower it, or add --oracle")
+    delay = charter.change_delay or 2 * charter.exit_notice + charter.window + charter.arbitration + DAY
+    grid = charter.grid or throwaway("grid").address
+    arguments = (charter.token or create("DevnetToken"), create("Referee"), grid, terms, oracles)
+    return Contracts(node, create("Settlement", *arguments, charter.exit_notice, delay))
+
+
+def admit_members(follower: Follower, keyring: Keyring, community: Community) -> int:
+    """Admit, as the operator, each member who has neither joined nor been admitted from its date."""
+    history = follower.sync()
+    waiting = defaultdict(list)
+    for member in community.members:
+        address = address_of(member, devnet=keyring.devnet)
+        since = midnight(member.joined, community.timezone) if member.joined else 0
+        if address not in history.by_address and history.admissions.get(address) != max(since, 0):
+            waiting[max(since, 0)].append(address)
+    for since, addresses in waiting.items():
+        if not keyring.devnet:
+            refuse_well_known(addresses)
+        operator = keyring.require("the operator", history.operator)
+        for first in range(0, len(addresses), _ADMISSIONS_PER_TRANSACTION):
+            batch = addresses[first : first + _ADMISSIONS_PER_TRANSACTION]
+            follower.contracts.registry.send(operator, "admit", batch, since)
+    return sum(map(len, waiting.values()))
+
+
+def play_members(follower: Follower, community: Community, deposit: int | None, progress: Progress) -> None:
+    """On a devnet, act for the admitted members who have no key of their own: join, sign a mandate, deposit."""
+    contracts, history = follower.contracts, follower.sync()
+    played = [
+        (member, throwaway_member(member.name)) for member in community.members if member.address is None
+    ]
+    absent = [
+        key for _, key in played if key.address in history.admissions.keys() - history.by_address.keys()
+    ]
+    for key in progress.track(absent, "Members joining", len(absent)):
+        contracts.registry.send(key, "join", history.admissions[key.address])
+    history = follower.sync()
+    joined = [(member, key) for member, key in played if key.address in history.by_address]
+    if negotiates(community.rules):
+        _sign_mandates(follower, community, joined)
+    if contracts.has_play_money:
+        accounts = [history.by_address[key.address].number for _, key in joined]
+        _fund(follower, accounts, ample_deposit(community) if deposit is None else deposit, progress)
+
+
+def ample_deposit(community: Community) -> int:
+    """A round sum of play money: at least twice what any home would pay or earn with no battery."""
+    price = np.maximum(np.abs(community.import_price), np.abs(community.export_price)).astype(np.float64)
+    largest = max(float(np.abs(row) @ price) for row in community.demand_wh - community.generation_wh)
+    return int(min(10 ** len(str(int(max(2 * largest / WH_PER_KWH, 10 * MILLION)))), _LARGEST_DEPOSIT))
+
+
+def _sign_mandates(follower: Follower, community: Community, played: list[tuple[Member, Key]]) -> None:
+    for member, key in played:
+        wanted = mandate_bps(member, community.rules)
+        never_signed = follower.history.by_address[key.address].mandate.former_until == 0
+        if never_signed and wanted != NO_MANDATE_BPS:
+            follower.contracts.registry.send(key, "setMandate", wanted)
+
+
+def _fund(follower: Follower, accounts: list[int], deposit: int, progress: Progress) -> None:
+    """The grid account gets as much as all members together, and the reserve as much as one."""
+    contracts, history, payer = follower.contracts, follower.history, throwaway("operator")
+    amounts = dict.fromkeys(accounts, deposit) | {GRID: deposit * len(accounts)}
+    due = {
+        number: amount
+        for number, amount in amounts.items()
+        if amount and not history.accounts[number].has_deposited
+    }
+    reserve = 0 if history.reserve_was_funded or not due else deposit
+    if due:
+        contracts.provide(payer, sum(due.values()) + reserve)
+    if reserve:
+        contracts.settlement.send(payer, "fundReserve", reserve)
+    for number, amount in progress.track(due.items(), "Paying in deposits", len(due)):
+        contracts.settlement.send(payer, "deposit", number, amount)
+
+
+def _require_real_roles(charter: Charter) -> None:
+    roles = {"token": charter.token, "grid": charter.grid, "meter": charter.meter, "arbiter": charter.arbiter}
+    missing = [name for name, address in (roles | {"oracle": charter.oracles}).items() if not address]
+    if missing:
+        problem = "this chain is not a devnet, so nothing stands in for it"
+        raise InputError(Fault(f"--{name}", problem, "Give its address") for name in missing)
+    refuse_well_known([*map(str, roles.values()), *charter.oracles])

@@ -1,0 +1,144 @@
+"""Signing evidence, and the checks that the meter authority and each oracle make before they do."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+from tallywatt.chain.history import History
+from tallywatt.chain.keys import Keyring
+from tallywatt.errors import InputError, WitnessError
+from tallywatt.evidence.claim import Claim, Place, settings_of
+from tallywatt.evidence.file import Evidence, short_id
+from tallywatt.evidence.header import NO_HASH, Header
+from tallywatt.evidence.recompute import (
+    Finding,
+    compare_headers,
+    compare_opening,
+    compare_outcomes,
+    recompute,
+)
+from tallywatt.evidence.store import EvidenceStore
+from tallywatt.model.community import Community, local_day
+from tallywatt.model.period import PeriodInputs
+from tallywatt.oracle.correction import with_new_readings
+from tallywatt.oracle.roster import bind
+
+
+@dataclass(frozen=True)
+class Signatures:
+    """The signatures on a piece of evidence that count under the terms in force."""
+
+    meter: bytes | None
+    by_oracle: dict[str, bytes]
+    quorum: int
+
+    @classmethod
+    def on(cls, evidence: Evidence, history: History) -> "Signatures":
+        domain, inputs_hash, result_hash = (
+            evidence.domain,
+            evidence.header.inputs.struct_hash,
+            evidence.header.id,
+        )
+        meter = (s for s in evidence.meter_signatures if domain.signer(inputs_hash, s) == history.terms.meter)
+        signers = {
+            domain.signer(result_hash, signature): signature for signature in evidence.oracle_signatures
+        }
+        by_oracle = {oracle: signers[oracle] for oracle in history.oracles if oracle in signers}
+        return cls(next(meter, None), by_oracle, history.terms.quorum)
+
+    @property
+    def missing(self) -> str:
+        """Who has still to sign; empty when nobody has."""
+        short = self.quorum - len(self.by_oracle)
+        needs = ["the meter authority"] if self.meter is None else []
+        needs += [f"{short} more {'oracle' if short == 1 else 'oracles'}"] if short > 0 else []
+        return " and ".join(needs)
+
+    @property
+    def for_chain(self) -> tuple[bytes | None, list[bytes]]:
+        return self.meter, list(self.by_oracle.values())[: self.quorum]
+
+
+def sign(evidence: Evidence, history: History, keyring: Keyring, *, as_meter: bool = True) -> Signatures:
+    """Add what signatures these keys can give, and drop any that do not count. No oracle signs unsigned inputs."""
+    header, signatures = evidence.header, Signatures.on(evidence, history)
+    meter, by_oracle = signatures.meter, dict(signatures.by_oracle)
+    if meter is None and as_meter and (key := keyring.get(history.terms.meter)):
+        meter = evidence.domain.sign(header.inputs.struct_hash, key.secret)
+    for key in keyring.among(history.oracles):
+        if meter and len(by_oracle) < signatures.quorum:
+            by_oracle[key.address] = evidence.domain.sign(header.id, key.secret)
+    evidence.meter_signatures, evidence.oracle_signatures = [meter] if meter else [], list(by_oracle.values())
+    return Signatures(meter, {o: by_oracle[o] for o in history.oracles if o in by_oracle}, signatures.quorum)
+
+
+def check_as_meter(
+    evidence: Evidence, community: Community, history: History, store: EvidenceStore, *, devnet: bool
+) -> list[Finding]:
+    """Compare a draft's inputs with the meter authority's own files."""
+    claim, label = evidence.claim, evidence.claim.inputs.label
+    if evidence.header.inputs.revision:
+        # The contract holds a correction to the settled terms, so only its readings are in question.
+        index = evidence.header.result.revises - 1
+        if index not in range(len(history.queue)):
+            return [Finding(label, "", "corrected version", "one on the chain", "none")]
+        settled = store.require_intact(history.queue[index].header)
+        own = replace(settled, inputs=with_new_readings(settled, community, history, devnet=devnet))
+    else:
+        first = local_day(claim.inputs.start, community.timezone)
+        last = local_day(claim.inputs.end, community.timezone) - timedelta(1)
+        if first < community.first_day or last > community.last_day:
+            raise InputError.at(f"period {label}", "your readings do not cover it", "Add them, then sign")
+        inputs, accounts = bind(community.inputs_for(first, last), history, devnet=devnet)
+        if (inputs.names, accounts) != (claim.inputs.names, claim.accounts):
+            return [Finding(label, "", "members", "those of your members file", "others, or other accounts")]
+        own = replace(claim, inputs=inputs, settings=settings_of(inputs, community.name, community.currency))
+    expected = Header(own.header(Place.of(evidence.header)).inputs, evidence.header.result)
+    findings = list(compare_headers(label, expected, evidence.header, "in the file"))
+    return findings and list(_compare_readings(own.inputs, claim.inputs)) + findings
+
+
+def check_as_oracle(evidence: Evidence, history: History, store: EvidenceStore) -> list[Finding]:
+    """Recompute a draft from its signed inputs and from the period before it."""
+    claim, header, label = evidence.claim, evidence.header, evidence.claim.inputs.label
+    lineage = _lineage(header, history, store)
+    if lineage is None:
+        return [Finding(label, "", "place in the queue", "one that follows the chain", "one that does not")]
+    earlier = [other for other in lineage if other.inputs.end == header.inputs.start]
+    findings = list(compare_opening(store.require_intact(earlier[-1]) if earlier else None, claim))
+    try:
+        own = recompute(claim)
+    except WitnessError as error:
+        return [*findings, Finding(label, "", "schedule or transcript", "one within the rules", str(error))]
+    findings += compare_outcomes(claim.inputs, own.outcome, claim.outcome, "in the file")
+    return findings or list(compare_headers(label, own.header(Place.of(header)), header, "in the file"))
+
+
+def _lineage(header: Header, history: History, store: EvidenceStore) -> Sequence[Header] | None:
+    """Every proposal before this one: those on the chain, then the drafts that lead up to it."""
+    drafts: list[Header] = []
+    while header.result.place > len(history.queue):
+        parent = store.find(header.result.parent)
+        if parent is None or parent.header.id != header.result.parent:
+            problem = f"draft {short_id(header.result.parent)}, which comes before this one, is not here"
+            raise InputError.at(store.folder, problem, "Put all of the drafts in one folder")
+        header = parent.header
+        drafts.insert(0, header)
+    on_chain = history.queue[: max(header.result.place, 0)]
+    if header.result.parent != (on_chain[-1].id if on_chain else NO_HASH):
+        return None
+    return [proposal.header for proposal in on_chain] + drafts
+
+
+def _compare_readings(own: PeriodInputs, given: PeriodInputs) -> Iterator[Finding]:
+    for channel in ("demand_wh", "generation_wh"):
+        for name, wanted, found in zip(
+            own.names, getattr(own, channel), getattr(given, channel), strict=False
+        ):
+            differing = [
+                slot for slot, pair in enumerate(zip(wanted, found, strict=False)) if pair[0] != pair[1]
+            ]
+            for slot in differing[:1]:
+                yield Finding(
+                    own.label, name, f"{channel} in slot {slot + 1}", str(wanted[slot]), str(found[slot])
+                )
