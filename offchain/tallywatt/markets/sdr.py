@@ -4,7 +4,7 @@ import numpy as np
 
 from tallywatt.markets.alone import baselines, energy_cost
 from tallywatt.markets.mechanism import Mechanism
-from tallywatt.model.clearing import Checks, Clearing, Schedule, SlotTable
+from tallywatt.model.clearing import Checks, Clearing, Schedule, SlotTable, Table
 from tallywatt.model.period import PeriodInputs, State
 from tallywatt.model.units import Ints
 
@@ -66,7 +66,17 @@ def clear(inputs: PeriodInputs, opening: State) -> Clearing:
         schedule=pool_schedule(own.battery_wh, own.residual_wh, traded),
         closing=State(own.closing_mwh, alone.closing_mwh, opening.carry),
         slot_table=SlotTable(supply, demand, buy, sell),
+        tables=_matches(inputs, own.residual_wh, traded),
     )
+
+
+def _matches(inputs: PeriodInputs, residual_wh: Ints, traded_wh: Ints) -> dict[str, Table]:
+    if inputs.rules.matching.distances is None:
+        return {}
+    # Imported here so that a community without matching does not wait for it.
+    from tallywatt.markets.matching import match_peers
+
+    return {"matches": match_peers(inputs, residual_wh, traded_wh)}
 
 
 SDR = Mechanism(clear, checks=lambda _: Checks.CAPPED | Checks.SDR)

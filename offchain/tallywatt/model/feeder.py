@@ -69,6 +69,9 @@ class Device(Record):
     buses: tuple[str, ...]
     attributes: dict[str, int | float]
 
+    def __hash__(self) -> int:
+        return hash((self.kind, self.name))
+
 
 class Feeder(Record):
     """The network that the grid check and nearest-peer matching use. Only members load it."""

@@ -1,0 +1,95 @@
+"""`tallywatt plan`: advice on when to use energy."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from tallywatt.cli.console import notice, track
+from tallywatt.cli.options import FILE, FOLDER, CommunityChoice, community_options
+
+if TYPE_CHECKING:
+    from tallywatt.model.community import Community
+
+
+def _a_number(_context: click.Context, _option: click.Parameter, value: float) -> float:
+    if math.isnan(value):
+        raise click.BadParameter("nan is not a number.")
+    return value
+
+
+@click.command()
+@community_options
+@click.option("--out", type=FOLDER, metavar="DIR", help="Also write the plan here, as CSV.")
+@click.option(
+    "--inconvenience",
+    type=click.FloatRange(1e-6, 1e9),
+    callback=_a_number,
+    default=0.05,
+    show_default=True,
+    metavar="COST",
+    help="Cost of moving load, in currency per kWh squared, for members who state none.",
+)
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0.001, 1000),
+    callback=_a_number,
+    default=0.01,
+    show_default=True,
+    metavar="KWH",
+    help="Stop when no member would move more than this in any slot.",
+)
+@click.option("--loads", type=FILE, help="Appliances that can be moved: play the NRGcoin game with them.")
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For the NRGcoin game."
+)
+def plan(
+    choice: CommunityChoice,
+    out: Path | None,
+    inconvenience: float,
+    tolerance: float,
+    loads: Path | None,
+    seed: int,
+) -> None:
+    """Advise members when to use energy. Moves no money.
+
+    Shifts each day's loads until they are every member's best at the sdr prices that they bring about, and
+    shows bills and grid exchange before and after. For an nrgcoin community, or with --loads, it finds when
+    to run each appliance instead.
+    """
+    community = choice.load()
+    if loads or community.rules.mechanism == "nrgcoin":
+        from tallywatt.cli.game import plan_game
+
+        _say_unused("the NRGcoin game", "inconvenience", "tolerance")
+        plan_game(community, loads, out, seed)
+    else:
+        _say_unused("sdr load shifting", "seed")
+        _plan_shifting(community, out, inconvenience, tolerance)
+
+
+def _say_unused(what: str, *options: str) -> None:
+    for option in options:
+        if click.get_current_context().get_parameter_source(option) is not ParameterSource.DEFAULT:
+            notice(f"--{option} has no effect on {what}.")
+
+
+def _plan_shifting(community: "Community", out: Path | None, inconvenience: float, tolerance: float) -> None:
+    from tallywatt.planning.shifting import plan_days
+    from tallywatt.planning.shifting_report import ShiftReport
+
+    if community.rules.mechanism != "sdr":
+        notice(
+            f"The plan and its bills use sdr prices, although the mechanism is {community.rules.mechanism}."
+        )
+    report = ShiftReport(community.currency, tolerance, keep_loads=out is not None)
+    count = (community.last_day - community.first_day).days + 1
+    warnings = [
+        report.add(day)
+        for day in track(plan_days(community, inconvenience, tolerance), "Planning days", count)
+    ]
+    for path in report.write(out) if out else ():
+        notice(f"Wrote {path}")
+    click.echo("\n".join([report.text(), *filter(None, warnings)]))
