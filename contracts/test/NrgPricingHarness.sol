@@ -7,15 +7,15 @@ import {NrgPricing} from "../libraries/NrgPricing.sol";
 /// @author Tallywatt
 /// @notice Exposes NrgPricing to the tests. It is never deployed for a community.
 contract NrgPricingHarness {
-    function highestRate(int256[] memory pricing) external pure returns (uint256) {
+    function highestRate(int256[] calldata pricing) external pure returns (uint256) {
         return NrgPricing.highestRate(pricing);
     }
 
     function isWrong(
-        int256[] memory pricing,
-        int256[] memory residualWh,
-        int256[] memory supplyWh,
-        int256[] memory demandWh,
+        int256[] calldata pricing,
+        int256[] calldata residualWh,
+        int256[] calldata supplyWh,
+        int256[] calldata demandWh,
         uint256 minted,
         uint256 charged
     ) external pure returns (bool) {

@@ -27,12 +27,11 @@ def clear(inputs: PeriodInputs, opening: State) -> Clearing:
     alone, own = baselines(inputs, opening)
     supply, demand = pool_totals(own.residual_wh)
     minted, charged, (sell, buy) = price_period(pricing, own.residual_wh, supply, demand)
-    bill = ((charged - minted).astype(object) * pricing.coin_price + MILLION // 2) // MILLION
     return Clearing(
         alone=alone.cost,
         standalone=own.cost,
         compensation=np.zeros_like(own.cost),
-        bill=bill.astype(np.int64),
+        bill=pricing.bills(minted, charged),
         schedule=pool_schedule(own.battery_wh, own.residual_wh, np.minimum(supply, demand)),
         closing=State(own.closing_mwh, alone.closing_mwh, opening.carry),
         amounts={"minted": minted, "charged": charged},

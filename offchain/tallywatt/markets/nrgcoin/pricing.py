@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from math import isqrt
 from typing import NamedTuple
 
+import numpy as np
+
 from tallywatt.markets.nrgcoin.functions import IMPROVED, LOG_QUADRATIC, ORIGINAL, Curves
-from tallywatt.model.units import MILLION, WH_PER_KWH
+from tallywatt.model.units import MILLION, WH_PER_KWH, Ints
 
 WAD = 10**18
 WAD_PER_WH = WAD // WH_PER_KWH
@@ -27,6 +29,11 @@ class Pricing(NamedTuple):
     """r, q_max or k2."""
     charge_shape: int
     """a2; zero under `original` and `improved`."""
+
+    def bills(self, minted: Ints, charged: Ints) -> Ints:
+        """(charged - minted) x coin_price, halves rounding up. The product can pass 64 bits."""
+        owed = (charged - minted).astype(object) * self.coin_price
+        return np.array((owed + MILLION // 2) // MILLION, dtype=np.int64)
 
     def curves(self) -> Curves:
         band = 2 * self.congestion_wh * WAD_PER_WH if self.pair == LOG_QUADRATIC else 0
