@@ -202,7 +202,8 @@ def plan(tmp_path):
     (tmp_path / "members.csv").write_text("member\nAnn\nBo\n")
     (tmp_path / "community.toml").write_text(
         'name = "T"\ntimezone = "Europe/London"\ncurrency = "GBP"\nmechanism = "nrgcoin"\nperiod = "day"\n'
-        'members = "members.csv"\n[[readings]]\nfile = "readings.csv"\n[tariff]\nimport = 0.3\nexport = 0.05\n'
+        'members = "members.csv"\n[[readings]]\nfile = "readings.csv"\n'
+        "[tariff]\nimport = 0.3\nexport = 0.05\n"
     )
     (tmp_path / "loads.csv").write_text(
         "member,appliance,shape_kwh,earliest,latest,usual\nBo,=washer,1.5,8,22,19\nAnn,pump,0.2,1,2,\n"
