@@ -213,5 +213,5 @@ def _add_shares(
                 energy.generation_wh[index] += np.rint(kw * output * wh_per_kw).astype(np.int64) * is_present
                 energy.estimated[index] |= is_filled & is_present
         if max(energy.demand_wh[index].max(), energy.generation_wh[index].max()) > MAX_SLOT_WH:
-            problem = f"{quoted(member.name)} has more than the limit of {MAX_SLOT_WH // WH_PER_KWH:,} kWh in a slot"
+            problem = f"{quoted(member.name)} passes the limit of {MAX_SLOT_WH // WH_PER_KWH:,} kWh a slot"
             raise InputError.at(roster.places[index], problem, "Check the units of its readings and shares")

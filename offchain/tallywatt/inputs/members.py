@@ -87,7 +87,7 @@ def read_members(path: Path, generators: Collection[str], spelling: Spelling) ->
 
 
 def _check_columns(table: Table, known: Sequence[str], faults: Faults) -> list[str]:
-    """A column that could be meant to change a bill is a fault; any other, such as a phone number, is noted."""
+    """An unknown column that could be meant to change a bill is a fault; any other is noted."""
     unused = []
     for index, (header, key) in enumerate(zip(table.header, table.keys, strict=True)):
         if key in known or not (key or any(row.cells[index] for row in table.rows)):

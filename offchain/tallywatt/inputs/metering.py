@@ -1,9 +1,9 @@
 """From the meters' tracks to each member's demand and generation on the chosen days."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,22 +83,13 @@ def assign_tracks(tracks: Sequence[Track], roster: Roster, place: str) -> tuple[
         )
         raise InputError.at(place, f"no readings belong to a member; {found}", remedy)
     faults = Faults()
-    for index, member in enumerate(roster.members):
-        if (
-            not owned[index]
-            and index not in roster.unmetered
-            and not member.left
-            and len(faults) < _MOST_NOTICES
-        ):
-            if match := nearest(member.name, strangers):
-                problem = (
-                    f"{quoted(member.name)} has no readings, while those of {quoted(match)} are nobody's"
-                )
-                faults.add(
-                    roster.places[index],
-                    problem,
-                    f"Correct the name, or write its meter or {NO_METER} under meter",
-                )
+    absent = [i for i, m in enumerate(roster.members) if not (owned[i] or i in roster.unmetered or m.left)]
+    for index in absent[:_MOST_NOTICES]:
+        name = roster.members[index].name
+        if match := nearest(name, strangers):
+            problem = f"{quoted(name)} has no readings, while those of {quoted(match)} are nobody's"
+            remedy = f"Correct the name or, in a column meter, give its meter or {NO_METER!r}"
+            faults.add(roster.places[index], problem, remedy)
     faults.raise_any()
     notice = f"Left out {counted(len(strangers), 'meter')} of no member: {listing(list(strangers))}."
     return owned, [notice] if strangers else []
@@ -142,64 +133,82 @@ def choose_days(
     ] if partial else []
 
 
+class _Home(NamedTuple):
+    """One member over the chosen slots."""
+
+    demand_wh: Ints
+    generation_wh: Ints
+    estimated: Flags
+    silent: Flags
+    """Beyond the limit of estimation."""
+
+
 def measure_members(
     owned: Sequence[Sequence[Track]], roster: Roster, calendar: Calendar, estimate_days: int, place: str
 ) -> tuple[Energy, list[str]]:
     """Metered energy with its gaps estimated, and notices of what was estimated and who was silent."""
-    chosen, faults, notices = calendar.chosen, Faults(), []
-    shape = len(owned), chosen.stop - chosen.start
+    faults, notices, guessed = Faults(), [], {}
+    shape = len(owned), calendar.chosen.stop - calendar.chosen.start
     energy = Energy(np.zeros(shape, np.int64), np.zeros(shape, np.int64), np.zeros(shape, bool))
     is_attended, is_heard = np.zeros((2, shape[1]), dtype=bool)
-    guessed: dict[str, int] = {}
     for index, (member, tracks) in enumerate(zip(roster.members, owned, strict=True)):
         is_present = calendar.presence(member)
-        silent = np.full(shape[1], not tracks and index not in roster.unmetered)
-        for channel, wh in (("demand", energy.demand_wh), ("generation", energy.generation_wh)):
-            if own := [track for track in tracks if track.channel == channel]:
-                with faults.gathering():
-                    slotted = to_slots(own, calendar.grid)
-                    beyond = estimate_gaps(slotted.wh, slotted.known, calendar.grid.step, estimate_days)[
-                        chosen
-                    ]
-                    # Without its demand, what a home generates is no known surplus either.
-                    wh[index] = np.where(
-                        is_present & ~beyond & ~(silent & (channel == "generation")), slotted.wh[chosen], 0
-                    )
-                    energy.estimated[index] |= (slotted.estimated | ~slotted.known)[chosen]
-                    is_heard |= is_present & ~beyond
-                    silent = silent | beyond
-                notices += _summed_meters(member, channel, own)
-        energy.estimated[index] = (energy.estimated[index] | silent) & is_present
         is_attended |= is_present
-        if count := int((energy.estimated[index] & ~silent).sum()):
-            guessed[member.name] = count
-        if (silent := silent & is_present).any():
-            notices.append(
-                f"The meter of {quoted(member.name)} is silent beyond what can be estimated, for "
-                f"{counted(silent.sum(), 'slot')} from {calendar.show(np.argmax(silent))}. They are marked and "
-                "hold no metered energy; settle it with the supplier."
-            )
+        if not is_present.any() or (index in roster.unmetered and not tracks):
+            continue
+        with faults.gathering():
+            home = _measure(tracks, calendar, estimate_days)
+            energy.demand_wh[index] = home.demand_wh * is_present
+            energy.generation_wh[index] = home.generation_wh * is_present
+            energy.estimated[index] = home.estimated & is_present
+            is_heard |= is_present & (~home.silent | (home.demand_wh > 0))
+            guessed[member.name] = int((energy.estimated[index] & ~home.silent).sum())
+            notices += _remarks(member, tracks, home.silent & is_present, calendar)
+    faults.raise_any()
     if not is_attended.all():
         problem = f"the community has no member on {calendar.show(np.argmin(is_attended))[:10]}"
-        faults.add(place, problem, "Choose other days with --from and --to, or correct joined and left")
-    elif not is_heard.all() and not faults:
+        raise InputError.at(
+            place, problem, "Choose other days with --from and --to, or check joined and left"
+        )
+    if not is_heard.all():
         problem = f"no member has readings near {calendar.show(np.argmin(is_heard))}"
-        faults.add(place, problem, "Add the missing files, or choose other days with --from and --to")
-    faults.raise_any()
+        raise InputError.at(
+            place, problem, "Add the missing files, or choose other days with --from and --to"
+        )
     if len(notices) > _MOST_NOTICES:
         notices[_MOST_NOTICES:] = [f"{len(notices) - _MOST_NOTICES:,} more notices like these are not shown."]
-    if guessed:
-        most = [f"{name} ({count:,})" for name, count in sorted(guessed.items(), key=lambda item: -item[1])]
-        notices.append(
-            f"Estimated {counted(sum(guessed.values()), 'slot')}, marked in the bills: {listing(most)}."
-        )
+    if total := sum(guessed.values()):
+        most = [f"{name} ({n:,})" for name, n in sorted(guessed.items(), key=lambda item: -item[1]) if n]
+        notices.append(f"Estimated {counted(total, 'slot')}, marked in the bills: {listing(most)}.")
     return energy, notices
 
 
-def _summed_meters(member: Member, channel: str, tracks: Sequence[Track]) -> list[str]:
-    meters: dict[str, list[Track]] = defaultdict(list)
-    for track in tracks:
-        meters[track.meter].append(track)
-    if len(meters) < 2:
-        return []
-    return [f"The {channel} of {quoted(member.name)} is the sum of the meters {listing(list(meters))}."]
+def _measure(tracks: Sequence[Track], calendar: Calendar, estimate_days: int) -> _Home:
+    grid = calendar.grid
+    silent = np.full(grid.slots, not tracks)
+    estimated, energy = silent.copy(), []
+    for channel in ("demand", "generation"):
+        wh = np.zeros(grid.slots, dtype=np.int64)
+        if own := [track for track in tracks if track.channel == channel]:
+            wh, known, marked = to_slots(own, grid)
+            estimated |= marked | ~known
+            # Demand comes first: without it, what a home generates is no known surplus either.
+            silent |= estimate_gaps(wh, known, grid.step, estimate_days)
+            wh[silent] = 0
+        energy.append(wh[calendar.chosen])
+    return _Home(energy[0], energy[1], estimated[calendar.chosen], silent[calendar.chosen])
+
+
+def _remarks(member: Member, tracks: Sequence[Track], silent: Flags, calendar: Calendar) -> list[str]:
+    remarks, name = [], quoted(member.name)
+    if silent.any():
+        slots = f"{counted(silent.sum(), 'slot')} from {calendar.show(np.argmax(silent))}"
+        remarks.append(
+            f"The meter of {name} is silent for {slots}, too long to estimate. These slots are marked, and "
+            "their unmetered energy is not billed here; settle it with the supplier."
+        )
+    for channel in ("demand", "generation"):
+        meters = {name_key(track.meter): track.meter for track in tracks if track.channel == channel}
+        if len(meters) > 1:
+            remarks.append(f"The {channel} of {name} is the sum of the meters {listing([*meters.values()])}.")
+    return remarks

@@ -184,7 +184,7 @@ def _key_lines(text: str) -> dict[Key, int]:
 
 
 def _assign(values: dict[str, Any], assignment: str) -> list[Key]:
-    """Apply section.key=value, to every `[[readings]]` if that is the section. Returns the keys that it made."""
+    """Apply section.key=value, to each section of that name, and return the keys that it made."""
     name, equals, text = assignment.partition("=")
     *sections, last = (part.strip() for part in name.split("."))
     if not equals or not all((*sections, last)):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tallywatt.errors import InputError
 from tallywatt.inputs.faults import Faults, quoted
-from tallywatt.inputs.tables.cells import clean, fold, is_total
+from tallywatt.inputs.tables.cells import clean_all, fold, is_total
 from tallywatt.inputs.tables.numbers import decimal_mark, is_blank, is_number, split_unit, to_number
 from tallywatt.inputs.tables.sheet import Sheet, sheets_of
 from tallywatt.inputs.tables.unpacking import unpack
@@ -118,7 +118,7 @@ def _table_below(sheet: Sheet, line: int, header: list[str], keys: list[str], de
 def _body(sheet: Sheet, header_line: int, header: list[str]) -> list[tuple[int, list[str]]]:
     body = []
     for line, row in sheet.rows():
-        cells = [clean(cell) for cell in row] if line > header_line else []
+        cells = clean_all(row) if line > header_line else []
         is_comment = bool(cells) and cells[0].startswith("# ") and not any(cells[1:])
         if any(cells) and cells != header and not is_comment:
             body.append((line, cells))

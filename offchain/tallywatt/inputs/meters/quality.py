@@ -24,9 +24,8 @@ def _flag(track: Track, rows: Flags, what: str) -> list[str]:
     row = int(np.argmax(rows))
     first = f"{track.wh[row] / 1000:g} kWh at {show(track.start[row])}"
     where = f"{track.source.rpartition(', ')[2]} {track.lines[row]}"
-    return [
-        f"flagged and not billed: {counted(rows.sum(), what)} of {quoted(track.owner)} (first: {where}, {first})"
-    ]
+    which = f"{counted(rows.sum(), what)} of {quoted(track.owner)}"
+    return [f"flagged and not billed: {which} (first: {where}, {first})"]
 
 
 def _is_habit(rows: Flags, among: Flags) -> bool:

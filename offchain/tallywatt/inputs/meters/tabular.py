@@ -145,10 +145,8 @@ class _Reader:
             values[self.is_zero[cells] & np.isnan(values)] = 0
             values[self.is_void[cells]] = np.nan
         is_filled = ~np.isnan(values)
-        if len(columns) == 1 and not is_filled.all() and is_filled.any():
-            keep = is_filled | self._blanks_are_gaps(rows, is_filled)
-            if not keep.all():
-                rows, cells, values, is_filled = rows[keep], rows[keep], values[keep], is_filled[keep]
+        if len(columns) == 1 and self._has_own_interval(rows, is_filled):
+            rows, cells, values, is_filled = (array[is_filled] for array in (rows, cells, values, is_filled))
         stamps, start, end = self._intervals(rows)
         self.table.fault_skipped(np.unique(cells[stamps.skipped & is_filled & (values != 0)]))
         is_filled &= ~stamps.skipped
@@ -159,13 +157,13 @@ class _Reader:
             stream = replace(stream, meaning=stream.meaning.refined_by(self._typed_unit(stream, unit)))
         return _Series(stream, *(arrays if is_filled.all() else (array[is_filled] for array in arrays)))
 
-    def _blanks_are_gaps(self, rows: Ints, is_filled: Flags) -> Flags:
-        """Not so for a stray row between slots, nor where this column has a longer interval than the table."""
+    def _has_own_interval(self, rows: Ints, is_filled: Flags) -> bool:
+        """Whether blanks are no gaps but an hourly meter's column in a table of half hours."""
+        if self.table.timing.end or is_filled.mean() > 0.75:
+            return False
         walls = self.table.timing.point.at(rows)[0]
         own, shared = np.diff(np.unique(walls[is_filled])), np.diff(np.unique(walls))
-        if len(own) > 2 and usual_step(shared) < usual_step(own) <= HOUR:
-            return np.zeros(len(rows), dtype=bool)
-        return np.asarray(walls % 60 == 0)
+        return len(own) > 2 and usual_step(shared) < usual_step(own) <= HOUR
 
     def _typed_unit(self, stream: Stream, text: str) -> Meaning:
         unit = meaning_of(text).unit
@@ -212,9 +210,9 @@ class _Reader:
 
     def _inferred_unit(self, series: list[_Series], cumulative: list[bool]) -> Unit | None:
         unknown = [pair for pair in zip(series, cumulative, strict=True) if not self._unit(pair[0].stream)]
-        for each, flag in unknown:
-            if unit := measure.infer_unit(each.in_time_order(), each.start, each.end, cumulative=flag):
-                if all(flag or (other.end - other.start == HOUR).all() for other, flag in unknown):
+        if all(flag or (each.end - each.start == HOUR).all() for each, flag in unknown):
+            for each, flag in unknown:
+                if unit := measure.infer_unit(each.in_time_order(), each.start, each.end, cumulative=flag):
                     return unit
         if unknown:
             problem = f"does not say whether {quoted(unknown[0][0].stream.name)} is in kWh, Wh, kW or W"
@@ -275,7 +273,7 @@ class _Reader:
 
 
 def _sensor_meaning(entity: str) -> Meaning:
-    """What a home automation sensor's name says. People name both directions "feed in", so that says nothing."""
+    """What a home automation sensor's name says. People call either direction "feed in"."""
     meaning = meaning_of(entity.replace("feed_in", ""))
     return replace(
         meaning, is_tariff=False, is_total=False, is_register=meaning.is_register or meaning.is_total

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tallywatt.errors import InputError
 from tallywatt.inputs.limits import MAX_CELLS, MAX_COLUMNS, MEGABYTE
-from tallywatt.inputs.tables.cells import clean
+from tallywatt.inputs.tables.cells import clean_all
 from tallywatt.inputs.tables.numbers import BLANKS, decimal_mark, is_blank, is_number
 from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.model.units import Flags, Floats, Ints
@@ -71,7 +71,7 @@ def read_body(sheet: Sheet, after: int, width: int, numeric: Collection[int], de
         head = [cells for line, cells in sheet.head if line > after]
         width = max(width, *map(len, head))
         cells = {index: [row[index] for row in head if index < len(row)] for index in numeric}
-        numeric = [i for i, texts in cells.items() if all(is_blank(t) or is_number(t) for t in texts)]
+        numeric = [i for i, texts in cells.items() if all(is_number(t) or is_blank(t) for t in texts[:10])]
         mark, doubtful = decimal_mark((text for index in numeric for text in cells[index]), sheet.separator)
         for attempt in ((),) if doubtful and not decimal else (numeric, ()):
             if body := _read_quickly(sheet, after, width, attempt, decimal or mark):
@@ -127,7 +127,7 @@ def _read_quickly(sheet: Sheet, after: int, width: int, numeric: Collection[int]
 
 def _column(texts: Sequence[str], codes: NDArray[np.signedinteger[Any]]) -> Column:
     distinct: dict[str, int] = defaultdict(count().__next__)
-    recoded = [distinct[clean(text)] for text in texts]
+    recoded = list(map(distinct.__getitem__, clean_all(texts)))
     if len(codes) and codes.min() < 0:  # pandas gives a missing cell the code -1.
         recoded.append(distinct[""])
     return Column(list(distinct), np.array(recoded, dtype=np.int32)[codes])

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]+")
@@ -16,6 +17,12 @@ def clean(text: str) -> str:
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
         return text[2:-1]
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def clean_all(texts: Sequence[str]) -> list[str]:
+    joined = "".join(texts)
+    is_plain = joined.isascii() and joined.isprintable() and "'" not in joined and '"' not in joined
+    return list(map(str.strip if is_plain else clean, texts))
 
 
 def fold(text: str) -> str:

@@ -10,7 +10,7 @@ from itertools import islice
 
 from tallywatt.errors import InputError
 from tallywatt.inputs.limits import MAX_COLUMNS, MAX_LINE_BYTES
-from tallywatt.inputs.tables.cells import clean
+from tallywatt.inputs.tables.cells import clean_all
 from tallywatt.inputs.tables.documents import json_rows, workbook_rows
 from tallywatt.inputs.tables.unpacking import ZIP_MARK, as_utf8
 
@@ -61,7 +61,7 @@ class Sheet:
                 raise InputError.at(
                     self.name, f"has more than the limit of {MAX_COLUMNS:,} columns", "Split it"
                 )
-            if any(cells := [clean(cell) for cell in row]):
+            if any(cells := clean_all(row)):
                 head.append((line, cells))
             if len(head) == HEAD_ROWS:
                 break

@@ -38,6 +38,7 @@ _TIME = re.compile(
 _DATE_THEN_TIME = re.compile(r"(.{6,}?)(?:,? (?:at |um |om |à |- )?|t|_)(\d{1,2}(?:[:h.]\d\d| ?[ap]\.?m).*)")
 _RANGE = re.compile(r"(.*\d:\d\d.*?)(?: (?:-|to|bis|tot) | ?\u2013 ?)(.*\d:\d\d.*)")
 _TIME_RANGE = re.compile(r"(\d\d?:\d\d) ?(?:-|\u2013|to|bis|tot) ?\d\d?:\d\d")
+_YEAR_LAST = re.compile(r"(?<![\d:./-])\d{1,2}([-/.]) ?\d{1,2}\1 ?\d{2,4}")
 _NUMERIC_DATE = re.compile(r"(?:[^\W\d]{2,10}\.?,? )?(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 
 
@@ -57,12 +58,15 @@ def is_range(text: str) -> bool:
     return bool(_TIME_RANGE.fullmatch(text) or _RANGE.fullmatch(_tidy(text)))
 
 
-@lru_cache(maxsize=4096)
 def parse_time(text: str) -> Stamp | None:
-    """A time of day, up to 24:00."""
-    text = _tidy(text)
+    """A time of day, up to 24:00, in a cell of its own."""
     span = _TIME_RANGE.fullmatch(text) or _RANGE.fullmatch(text)
-    found = _TIME.fullmatch(span[1] if span else text)
+    return _parse_time(span[1] if span else text)
+
+
+@lru_cache(maxsize=4096)
+def _parse_time(text: str) -> Stamp | None:
+    found = _TIME.fullmatch(_tidy(text))
     if not found or (found[5] and found[5] not in _ZONE_HOURS):
         return None
     hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))
@@ -138,6 +142,20 @@ def parse_stamp(text: str, day_first: bool = True) -> Stamp | None:
     return stamp if stamp and 365 * DAY <= stamp.wall < 84_006 * DAY else None
 
 
+def parse_stamps(texts: Sequence[str], day_first: bool) -> list[tuple[int, int | None] | None]:
+    """As parse_stamp, but quick for the usual ten characters of date and then a time."""
+    dates, times = [text[:11] for text in texts], [text[11:] for text in texts]
+    days = {text: parse_stamp(text[:10], day_first) for text in set(dates) if text[10:] in ("T", " ")}
+    midnights = {text: day.wall for text, day in days.items() if day and looks_dated(text[:10])}
+    clocks = {text: _parse_time(text) for text in set(times)} if midnights else {}
+    return [
+        (midnight + clock[0], clock[1]) if midnight and clock else parse_stamp(text, day_first)
+        for text, midnight, clock in zip(
+            texts, map(midnights.get, dates), map(clocks.get, times), strict=True
+        )
+    ]
+
+
 def _parse_freely(text: str, day_first: bool) -> Stamp | None:
     if re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):
         return _parse_digits(text)
@@ -149,7 +167,7 @@ def _parse_freely(text: str, day_first: bool) -> Stamp | None:
         return Stamp(midnight)
     if not (parts := _DATE_THEN_TIME.fullmatch(text)):
         return None
-    midnight, time = _parse_date(parts[1], day_first), parse_time(parts[2])
+    midnight, time = _parse_date(parts[1], day_first), _parse_time(parts[2])
     return None if midnight is None or time is None else Stamp(midnight + time.wall, time.offset)
 
 
@@ -166,7 +184,8 @@ def day_comes_first(texts: Sequence[str], *, consecutive: bool) -> tuple[bool, s
     A date that only one order can read settles it. So do points, which no month-first country uses and,
     in a series of `consecutive` days, an order that leaves no holes where the other jumps by months.
     """
-    spelt = {found[0] for text in texts if text[4:5] != "-" or "-" in text[:4] if (found := _find_date(text))}
+    candidates = (text for text in texts if text[4:5] != "-" or "-" in text[:4])
+    spelt = {found[0] for found in map(_YEAR_LAST.search, candidates) if found}
     days = [{text: _parse_date(text, order) for text in spelt} for order in (True, False)]
     day_first, month_first = ([day for day in order.values() if day is not None] for order in days)
     if len(day_first) != len(month_first):
@@ -178,6 +197,3 @@ def day_comes_first(texts: Sequence[str], *, consecutive: bool) -> tuple[bool, s
     if consecutive and unbroken[0] != unbroken[1]:
         return unbroken[0], None
     return True, doubtful[0]
-
-
-_find_date = re.compile(r"(?<![\d:./-])\d{1,2}([-/.]) ?\d{1,2}\1 ?\d{2,4}").search

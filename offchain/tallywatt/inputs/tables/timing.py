@@ -17,11 +17,11 @@ from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.inputs.tables.spelling import ASK_DAY_FIRST, Spelling
 from tallywatt.inputs.tables.stamps import (
     DAY,
-    Stamp,
     day_comes_first,
     is_range,
     looks_dated,
     parse_stamp,
+    parse_stamps,
     parse_time,
 )
 from tallywatt.inputs.tables.vocabulary import Edge, edge_of, words_of
@@ -129,16 +129,14 @@ def _date_order(sheet: Sheet, body: Body, dated: list[Column], spelling: Spellin
 
 
 def _parse(index: int, kind: str, name: str, column: Column, day_first: bool) -> Part:
-    parsed = (parse_time(text) if kind == "time" else parse_stamp(text, day_first) for text in column.texts)
-    stamps = [stamp or Stamp(_INVALID) for stamp in parsed]
+    parsed = map(parse_time, column.texts) if kind == "time" else parse_stamps(column.texts, day_first)
+    stamps = [stamp or (_INVALID, None) for stamp in parsed]
     says_utc = vocabulary.UTC.any_of(words_of(name))
     shift = re.search(r"(?:utc|gmt) ?([+-]\d\d?)(?::?(\d\d))?", name.lower())
     unstated = int(shift[1]) * 3600 + int(shift[1][0] + (shift[2] or "0")) * 60 if shift else 0
     unstated = unstated if says_utc else NO_OFFSET
-    walls = np.array([stamp.wall for stamp in stamps], dtype=np.int64)
-    offsets = np.array(
-        [unstated if stamp.offset is None else stamp.offset for stamp in stamps], dtype=np.int64
-    )
+    walls = np.array([wall for wall, _ in stamps], dtype=np.int64)
+    offsets = np.array([unstated if offset is None else offset for _, offset in stamps], dtype=np.int64)
     is_date = kind == "stamp" and not (walls[walls != _INVALID] % DAY).any()
     return Part(index, "date" if is_date else kind, column.codes, walls, offsets)
 
