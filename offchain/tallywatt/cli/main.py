@@ -16,6 +16,7 @@ COMMANDS = {
     "clear": "local",
     "run": "local",
     "audit": "auditing",
+    "report": "report",
     "plan": "plan",
     "study": "study",
 }

@@ -1,0 +1,42 @@
+"""The command that turns an output folder into pages."""
+
+from contextlib import nullcontext
+from pathlib import Path
+
+import click
+
+from tallywatt.cli.chain_options import rpc_option
+from tallywatt.cli.console import Terminal, say
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@rpc_option
+@click.option("--no-audit", is_flag=True, help="Use the history that FOLDER has saved, and need no node.")
+def report(folder: Path, rpc: str, no_audit: bool) -> None:
+    """Write the community page, explorer and statements.
+
+    FOLDER is what `clear`, `run` or `settle` wrote. A settled community is audited first; if there is a
+    finding, the report shows it and the exit code is 1.
+    """
+    from tallywatt.cli.auditing import audit_lines
+    from tallywatt.jobs import auditing
+    from tallywatt.jobs.connection import exclusively
+    from tallywatt.reports import site
+
+    progress, is_settled = Terminal(), site.is_settled(site.reportable_summary(folder))
+    with exclusively(folder, progress) if is_settled else nullcontext():
+        audit = auditing.audit(folder, rpc=rpc, progress=progress) if is_settled and not no_audit else None
+        verdict, record = (audit.for_summary(), audit.record) if audit else ({}, None)
+        pages = site.write_report(folder, progress, verdict=verdict, record=record).parent
+    purposes = {
+        site.COMMUNITY_PAGE: "savings, energy and prices; it names nobody, so it can be shared",
+        site.EXPLORER_PAGE: "every result on the chain; it can be shared too",
+        site.STATEMENTS_PAGE: "the members, each with a private statement",
+        site.SUPPLIER_FILE: "each member's locally traded energy, for the supplier",
+    }
+    files = [f"  {name:<22} {purpose}" for name, purpose in purposes.items() if (pages / name).exists()]
+    standing = audit_lines(audit) if audit else ["No audit was run, and the pages say so."]
+    say("\n".join([*standing, "", f"The report is in {pages}:", *files]))
+    if audit and not audit.ok:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,1 @@
+"""The parts of the static report. `reports.site` puts them together."""

@@ -1,0 +1,61 @@
+"""The explorer. Apart from the audit's verdict, it holds only what anyone can read on the chain."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from tallywatt.chain.history import Proposal
+from tallywatt.chain.record import ChainRecord
+from tallywatt.evidence.formats import Json, to_hex
+from tallywatt.model.clearing import Checks
+from tallywatt.reports.pages.output import Output, status_of
+from tallywatt.reports.pages.render import render
+from tallywatt.reports.pages.standing import Note, Verdict
+
+
+def explorer_page(output: Output, record: ChainRecord, verdict: Verdict, notes: list[Note]) -> str:
+    statuses = status_of(record.history)
+    in_order_of_time = sorted(record.history.proposals.values(), key=lambda p: p.header.inputs.start)
+    results = [
+        _result(output, record, proposal) | {"status": statuses[proposal.id]} for proposal in in_order_of_time
+    ]
+    months: dict[str, list[str]] = {}
+    for label in dict.fromkeys(result["period"] for result in results):
+        months.setdefault(label[:7], []).append(label)
+    return render(
+        "explorer.html",
+        output=output,
+        notes=notes,
+        record=record,
+        months=months,
+        results=results,
+        findings=verdict.public_findings(output.names),
+    )
+
+
+def _result(output: Output, record: ChainRecord, proposal: Proposal) -> Json:
+    """One version of one period, as explorer.js reads it. Members in `contracts` are positions in `accounts`."""
+    inputs, body, signer = proposal.header.inputs, proposal.body, record.domain.signer
+    return {
+        "id": to_hex(proposal.id),
+        "period": output.day_of(inputs.start),
+        "lastDay": output.day_of(inputs.end - 1),
+        "mechanism": inputs.mechanism_name,
+        "revision": inputs.revision,
+        "corrects": to_hex(proposal.revised.id) if proposal.revised else None,
+        "deadline": f"{datetime.fromtimestamp(proposal.deadline, ZoneInfo(output.timezone)):%Y-%m-%d %H:%M %Z}",
+        "transaction": proposal.transaction,
+        "finalisedIn": proposal.transactions[-1] if proposal.status == "final" else None,
+        "proposer": proposal.proposer,
+        "meter": signer(inputs.struct_hash, proposal.meter_signature),
+        "oracles": [signer(proposal.id, signature) for signature in proposal.oracle_signatures],
+        "quorum": f"{proposal.terms.quorum} of {len(proposal.oracles)}",
+        "readingsRoot": to_hex(inputs.readings_root),
+        "accounts": body.accounts,
+        "money": {name: column.tolist() for name, column in body.money.items()},
+        "merging": bool(inputs.checks & Checks.MERGING),
+        "contracts": [
+            (c.member_a, c.member_b, c.gain, c.share_a, c.share_b, c.schedule_hash.hex())
+            for c in body.recorded_contracts
+        ],
+        "disputes": [vars(dispute) for dispute in proposal.disputes],
+    }

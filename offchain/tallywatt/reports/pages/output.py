@@ -1,0 +1,153 @@
+"""What an output folder says, joined to what the chain says."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from tallywatt.chain.history import History, Proposal
+from tallywatt.chain.record import ChainRecord
+from tallywatt.evidence.formats import Json, from_hex
+from tallywatt.model.community import local_day
+from tallywatt.reports.pages.columns import damaged, read_columns
+from tallywatt.reports.tables import SUMMARY_FILE
+
+_FLOWS = ("demand", "generation", "received", "supplied", "import", "export", "charge", "discharge")
+_FLOW_COLUMNS = tuple(f"{flow}_kwh" for flow in _FLOWS)
+_BILL_COLUMNS = ("alone", "bill", "standalone", "compensation", "estimated_slots", *_FLOW_COLUMNS)
+_BY_MECHANISM = ("minted", "charged", "wear", "wear_alone", "depreciation")
+PRICES = ("buy", "sell", "import", "export")
+
+
+@dataclass(frozen=True)
+class Period:
+    """The version of a period that the tables hold."""
+
+    label: str
+    last_day: str
+    mechanism: str
+    status: str
+    """One of `status_of`, or "unsettled" if the chain does not have it."""
+    proposal: Proposal | None
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """Money is millionths and energy is Wh. In the tables, `place` is a position in `periods`."""
+
+    community: str
+    currency: str
+    timezone: str
+    periods: list[Period]
+    names: dict[int, str]
+    """What each account last went by. With no chain, accounts count the members in order of appearance."""
+    bills: pd.DataFrame
+    """In order of period, and within one in the order of its roster."""
+    contracts: pd.DataFrame
+    """With the parties as `position_a` and `position_b` on the period's roster."""
+    energy: pd.DataFrame
+    prices: pd.DataFrame | None
+    record: ChainRecord | None
+    altered: list[str]
+    """Periods whose bills in the tables are not those on the chain."""
+
+    def day_of(self, time: int) -> str:
+        return local_day(time, self.timezone).isoformat()
+
+
+def status_of(history: History) -> dict[bytes, str]:
+    """Each proposal's status: pending, final, void, or superseded by a correction that is final."""
+    superseded = {p.revised.id: "superseded" for p in history.queue if p.revised and p.status == "final"}
+    return {key: str(proposal.status) for key, proposal in history.proposals.items()} | superseded
+
+
+def read_output(folder: Path, summary: Json, record: ChainRecord | None) -> Output:
+    try:
+        titles = str(summary["community"]), str(summary["currency"]), ZoneInfo(summary["timezone"]).key
+        periods = _periods(summary, record.history if record else History())
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise damaged(folder / SUMMARY_FILE, repr(error)) from error
+    bills = _by_period(
+        folder / "bills.csv",
+        read_columns(folder / "bills.csv", ("period", "member"), _BILL_COLUMNS, _BY_MECHANISM),
+        periods,
+    )
+    if bills.duplicated(["place", "member"]).any() or bills["place"].nunique() != len(periods):
+        raise damaged(folder / "bills.csv", "a period is missing, or a member is listed twice in one")
+    altered = _add_accounts(folder, bills, periods) if record else []
+    if not record:
+        bills["account"] = pd.factorize(bills["member"])[0] + 1
+    names = dict(sorted(dict(zip(bills["account"].tolist(), bills["member"], strict=True)).items()))
+    prices = folder / "prices.csv"
+    return Output(
+        *titles,
+        periods=periods,
+        names=names,
+        bills=bills,
+        contracts=_read_contracts(folder / "contracts.csv", bills, periods),
+        energy=read_columns(folder / "energy.csv", ("start",), _FLOW_COLUMNS),
+        prices=read_columns(prices, ("start",), PRICES) if prices.exists() else None,
+        record=record,
+        altered=altered,
+    )
+
+
+def _periods(summary: Json, history: History) -> list[Period]:
+    statuses, periods = status_of(history), []
+    for entry in summary["periods"]:
+        key = from_hex(entry.get("proposal", ""))
+        texts = (str(entry[name]) for name in ("period", "last_day", "mechanism"))
+        label, last_day, mechanism = texts
+        periods.append(
+            Period(label, last_day, mechanism, statuses.get(key, "unsettled"), history.proposals.get(key))
+        )
+    return periods
+
+
+def _by_period(path: Path, table: pd.DataFrame, periods: list[Period]) -> pd.DataFrame:
+    places = table["period"].map({period.label: place for place, period in enumerate(periods)})
+    if places.isna().any():
+        raise damaged(path, f"line {places.isna().argmax() + 2} has a period that {SUMMARY_FILE} lacks")
+    return table.assign(place=places.astype(np.int64)).sort_values("place", kind="stable", ignore_index=True)
+
+
+def _add_accounts(folder: Path, bills: pd.DataFrame, periods: list[Period]) -> list[str]:
+    """Rows follow the roster on the chain, so a statement stays with its account when a name changes.
+
+    Where the rows are not the chain's, their order proves nothing, and names decide. Returns those periods.
+    """
+    accounts, amounts, altered = np.zeros(len(bills), np.int64), bills["bill"].to_numpy(), []
+    edges = np.searchsorted(bills["place"].to_numpy(), np.arange(len(periods) + 1))
+    for period, first, end in zip(periods, edges, edges[1:], strict=False):
+        if period.proposal and np.array_equal(period.proposal.body.money["bill"], amounts[first:end]):
+            accounts[first:end] = period.proposal.body.accounts
+        elif period.proposal:
+            altered.append(period.label)
+    if not accounts.all():
+        balances = read_columns(folder / "balances.csv", ("account", "member"), ())
+        pairs = zip(balances["member"], balances["account"], strict=True)
+        known = {name: int(account) for name, account in pairs if account.isdecimal()}
+        by_name = bills["member"][accounts == 0].map(known)
+        if by_name.isna().any():
+            raise damaged(folder / "bills.csv", "it names a member that has no account in balances.csv")
+        accounts[accounts == 0] = by_name
+    bills["account"] = accounts
+    return altered
+
+
+def _read_contracts(path: Path, bills: pd.DataFrame, periods: list[Period]) -> pd.DataFrame:
+    table = read_columns(path, ("period", "member_a", "member_b"), ("order", "gain", "share_a", "share_b"))
+    table = _by_period(path, table, periods)
+    rosters = pd.MultiIndex.from_frame(bills[["place", "member"]])
+    positions = bills.groupby("place").cumcount().to_numpy()
+    for side in "ab":
+        rows = rosters.get_indexer(pd.MultiIndex.from_frame(table[["place", f"member_{side}"]]))
+        if (rows < 0).any():
+            raise damaged(path, "a contract names a member that has no bill in its period")
+        table[f"position_{side}"], table[f"account_{side}"] = (
+            positions[rows],
+            bills["account"].to_numpy()[rows],
+        )
+    return table
