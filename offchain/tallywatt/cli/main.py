@@ -18,6 +18,7 @@ COMMANDS = {
     "audit": "auditing",
     "report": "report",
     "plan": "plan",
+    "invest": "invest",
     "study": "study",
 }
 

@@ -16,8 +16,7 @@ def follow(market: Market, wanted_wh: Ints | Floats) -> tuple[Ints, Ints]:
 
     Whole flows that a battery can follow come back unchanged.
     """
-    fleet = market.fleet
-    limit = (fleet.limit_wh * market.has_battery)[:, None]
+    fleet, limit = market.fleet, market.flow_limit_wh
     wanted = np.ascontiguousarray(np.clip(wanted_wh, -limit, limit), dtype=np.float64)
     flow, charge = np.zeros(wanted.shape, dtype=np.int64), market.opening.charge_mwh.astype(np.int64)
     _follow(wanted, fleet.capacity_wh * 1000, fleet.efficiency_ppm, charge, flow)

@@ -5,6 +5,7 @@ given one slot only. A variable `NAME_before` stands for `NAME` in the slot befo
 equalities, and every bound, right-hand side and cost is a number or a bare parameter.
 """
 
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -21,6 +22,7 @@ Series: TypeAlias = Mapping[str, Floats | float]
 """Values by the name of a parameter. The last axis is the slot, and an index comes before it."""
 
 _BEFORE = "_before"
+_PIECE_SLOTS = 48
 # HiGHS needs about 0.6 kB for each.
 MAX_VARIABLES = 4_000_000
 
@@ -59,7 +61,7 @@ class Horizon:
         slot = np.arange(self._slots)[:, None]
         rows, columns = (rows + slot * len(constraints)).ravel(), (columns + slot * width).ravel()
         exists = columns >= 0
-        starts = np.searchsorted(rows[exists], np.arange(len(constraints) * self._slots))
+        starts = np.searchsorted(rows[exists], np.arange(len(constraints) * self._slots + 1))
         values = np.tile(coefficients.astype(np.float64), self._slots)[exists]
         return starts.astype(np.int32), columns[exists].astype(np.int32), values
 
@@ -71,30 +73,57 @@ class Horizon:
             else:
                 values = np.asarray(series[_name(term)])
                 table[:, position] = values if term.index() is None else values[term.index()]
-        return table.ravel()
+        return table
 
     def solve(self, series: Series, time_limit: float) -> tuple[float, dict[str, Floats]]:
         """The optimum, and each variable's values as index x slots.
 
-        Every solve starts cold: a basis kept from another period would make the choice among equal
+        Nothing is kept from one solve to the next: an old basis would make the choice among equal
         schedules depend on what the process had solved before.
         """
-        costs, lowers, uppers, sides = (
+        deadline = time.monotonic() + time_limit
+        tables = [
             self._over_slots(terms, series)
             for terms in (self._costs, self._lowers, self._uppers, self._sides)
-        )
-        solver = highspy.Highs()
-        for option, setting in {"output_flag": False, "solver": "simplex", "time_limit": time_limit}.items():
-            solver.setOptionValue(option, setting)
-        starts, columns, values = self._matrix
-        solver.addVars(len(costs), lowers, uppers)
-        solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        solver.addRows(len(sides), sides, sides, len(values), starts, columns, values)
-        solver.run()
+        ]
+        basis = self._basis_by_pieces(tables, deadline) if self._slots > 2 * _PIECE_SLOTS else None
+        solver = self._run(tables, deadline, basis)
         _require_optimum(solver, time_limit)
         table = np.array(solver.getSolution().col_value).reshape(self._slots, -1).T
         names = np.array([name for name, _ in self._column])
         return solver.getObjectiveValue(), {name: table[names == name] for name in set(names.tolist())}
+
+    def _basis_by_pieces(self, tables: Sequence[Floats], deadline: float) -> highspy.HighsBasis | None:
+        """A start for a long period: steps are cheap in a short piece, and few are needed to join them."""
+        columns, rows = [], []
+        for first in range(0, self._slots, _PIECE_SLOTS):
+            piece = self._run([table[first : first + _PIECE_SLOTS] for table in tables], deadline).getBasis()
+            if not piece.valid:
+                return None
+            columns += piece.col_status
+            rows += piece.row_status
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status, basis.alien = columns, rows, False
+        return basis
+
+    def _run(
+        self, tables: Sequence[Floats], deadline: float, basis: highspy.HighsBasis | None = None
+    ) -> highspy.Highs:
+        """Solve as many slots as the tables have. Their matrix is the first rows of the whole."""
+        costs, lowers, uppers, sides = (table.ravel() for table in tables)
+        starts, columns, values = self._matrix
+        solver = highspy.Highs()
+        options = {"output_flag": False, "solver": "simplex", "presolve": "off"}
+        for option, setting in {**options, "time_limit": max(deadline - time.monotonic(), 0.0)}.items():
+            solver.setOptionValue(option, setting)
+        solver.addVars(len(costs), lowers, uppers)
+        solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        size = starts[len(sides)]
+        solver.addRows(len(sides), sides, sides, size, starts[: len(sides)], columns[:size], values[:size])
+        if basis is not None:
+            solver.setBasis(basis)
+        solver.run()
+        return solver
 
 
 def _name(component: Any) -> str:

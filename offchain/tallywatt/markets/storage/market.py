@@ -1,7 +1,7 @@
 """One period as a storage market sees it: the batteries in play, and what each home may do."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from tallywatt.assets.battery import Fleet
 from tallywatt.errors import InputError
+from tallywatt.model.community import local_day, midnight
 from tallywatt.model.member import Battery, Member
 from tallywatt.model.period import PeriodInputs, State
 from tallywatt.model.rules.storage import StorageRules
@@ -55,6 +56,20 @@ class Market:
     def has_battery(self) -> Flags:
         return (self.fleet.capacity_wh > 0) & (self.fleet.limit_wh > 0)
 
+    @cached_property
+    def flow_limit_wh(self) -> Ints:
+        """Eqs. 8-9 for each member and slot. A battery is in the market only while its owner is."""
+        inputs = self.inputs
+        starts, limit = inputs.slot_starts, self.fleet.limit_wh * self.has_battery
+        limits = np.repeat(limit[:, None], inputs.slots, axis=1)
+        first, last = (local_day(instant, inputs.timezone) for instant in (inputs.start, inputs.end - 1))
+        for row, member in zip(limits, inputs.members, strict=True):
+            if member.joined and member.joined > first:
+                row[starts < midnight(member.joined, inputs.timezone)] = 0
+            if member.left and member.left < last:
+                row[starts >= midnight(member.left + timedelta(1), inputs.timezone)] = 0
+        return limits
+
     @property
     def connected(self) -> bool:
         """Whether energy can pass between members at all, directly or through the hub."""
@@ -86,7 +101,7 @@ class Market:
 
         In other slots with an export price it may also export from its battery.
         """
-        battery_wh = np.outer(self.fleet.limit_wh * (self.has_battery & ~self.is_hub), self.release_price > 0)
+        battery_wh = self.flow_limit_wh * np.outer(~self.is_hub, self.release_price > 0)
         surplus_wh = np.maximum(-self.inputs.net_wh, 0)
         return np.where(self.inverted, surplus_wh, self.inputs.generation_wh + battery_wh)
 

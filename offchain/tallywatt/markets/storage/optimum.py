@@ -91,7 +91,7 @@ def _battery_series(
     slot = np.arange(market.inputs.slots)
     first, last = slot == 0, slot == slot[-1]
     least, most = (bound[:, None] / MILLION for bound in closing_range_mwh)
-    limit = np.outer(market.fleet.limit_wh / WH_PER_KWH, np.ones(len(slot)))
+    limit = market.flow_limit_wh / WH_PER_KWH
     tables = {
         "opening": np.outer(market.opening.charge_mwh / MILLION, first),
         "least_stored": least * last,
