@@ -5,7 +5,7 @@ import numpy as np
 from tallywatt.assets.wear import generator_depreciation
 from tallywatt.markets.alone import baselines
 from tallywatt.markets.coalition.book import Book
-from tallywatt.markets.coalition.dispatch import dispatch
+from tallywatt.markets.coalition.dispatch import jointly
 from tallywatt.markets.coalition.promise import Appraiser
 from tallywatt.markets.coalition.rounds import Rounds
 from tallywatt.model.clearing import Clearing, Schedule
@@ -18,24 +18,47 @@ def run_to_bills(rounds: Rounds) -> Clearing:
     for _ in rounds.signings():
         pass
     book, appraiser = rounds.book, rounds.book.appraiser
-    inputs, allowance = appraiser.inputs, appraiser.allowance()
+    inputs = appraiser.inputs
     alone, own = baselines(inputs, appraiser.opening)
     # The allowance binds only through rounding, and remainders go to the grid account.
-    borne = np.minimum(book.cost_before - book.shares, allowance)
+    borne = np.minimum(book.cost_before - book.shares, appraiser.allowance)
     bill = borne - book.costs.wear - book.costs.reserve
-    p2p_wh = inputs.net_wh + book.battery_wh - book.grid_wh
+    max_gain, pooled_mwh = _everyone_together(appraiser)
     return Clearing(
         alone=alone.cost,
         standalone=own.cost,
         compensation=own.cost - book.shares - bill,
         bill=bill,
-        schedule=Schedule(*(wh.astype(np.float64) for wh in (book.battery_wh, p2p_wh, book.grid_wh))),
-        closing=State(book.closing_mwh, alone.closing_mwh, appraiser.carry(allowance - borne)),
+        schedule=_published_schedule(book),
+        closing=State(book.closing_mwh, alone.closing_mwh, pooled_mwh - alone.closing_mwh),
         amounts=_asset_costs(book),
         contracts=tuple(book.contracts),
-        figures={"max_gain": _greatest_gain(appraiser)},
+        figures={"max_gain": max_gain},
         tables=rounds.gate.tables(),
     )
+
+
+def _published_schedule(book: Book) -> Schedule:
+    """The final schedule, without the energy that bilateral contracts merely pass through a home.
+
+    Among homes that contracts link, each slot's imports are put down to those that draw power and its
+    exports to those that feed in. The totals, and so the grid's bill, stay as they are.
+    """
+    exchange, grid = book.appraiser.inputs.net_wh + book.battery_wh, book.grid_wh.astype(np.float64)
+    for homes in [] if book.merging else _linked_homes(book):
+        drawn, fed = np.maximum(exchange[homes], 0), np.maximum(-exchange[homes], 0)
+        imports, exports = (np.maximum(sign * book.grid_wh[homes], 0).sum(axis=0) for sign in (1, -1))
+        all_drawn, all_fed = drawn.sum(axis=0), fed.sum(axis=0)
+        direct = drawn * (imports / np.maximum(all_drawn, 1)) - fed * (exports / np.maximum(all_fed, 1))
+        grid[homes] = np.where(imports <= all_drawn, direct, grid[homes])
+    return Schedule(book.battery_wh.astype(np.float64), exchange - grid, grid)
+
+
+def _linked_homes(book: Book) -> list[Ints]:
+    group = book.appraiser.everyone.copy()
+    for contract in book.contracts:
+        group[group == group[contract.member_b]] = group[contract.member_a]
+    return [np.flatnonzero(group == label) for label in np.flatnonzero(np.bincount(group) > 1)]
 
 
 def _asset_costs(book: Book) -> dict[str, Ints]:
@@ -47,9 +70,14 @@ def _asset_costs(book: Book) -> dict[str, Ints]:
     return amounts
 
 
-def _greatest_gain(appraiser: Appraiser) -> int:
-    """Eq. 12: what everyone together would save in energy and wear."""
-    everyone, net_wh = appraiser.everyone, appraiser.inputs.net_wh
-    joint = dispatch(net_wh, everyone, appraiser.fleet, appraiser.opening.charge_mwh, group=len(everyone))
+def _everyone_together(appraiser: Appraiser) -> tuple[int, Ints]:
+    """What one coalition of everyone saves in energy and wear (Eq. 12), and its closing charges.
+
+    Like the batteries that never trade, it runs without a break from the first period, so that the sum
+    over periods does not depend on the market. `State.carry` holds how much more it has stored than they.
+    """
+    opening, everyone, fleet = appraiser.opening, appraiser.everyone, appraiser.fleet
+    opening_mwh = np.clip(opening.alone_charge_mwh + opening.carry, 0, fleet.capacity_wh * 1000)
+    joint = jointly(appraiser.inputs.net_wh, everyone, fleet, opening_mwh)
     costs = appraiser.costs(everyone, joint)
-    return int((appraiser.alone_costs.total - costs.energy - costs.wear).sum())
+    return int((appraiser.alone_costs.total - costs.energy - costs.wear).sum()), joint.charge_mwh[:, -1]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tallywatt.markets.coalition.dispatch import Dispatch, dispatch
+from tallywatt.markets.coalition.dispatch import Dispatch, jointly
 from tallywatt.markets.coalition.promise import Appraiser, Costs
 from tallywatt.model.clearing import Contract
 from tallywatt.model.units import Ints
@@ -63,9 +63,11 @@ class Book:
     def draft(self, party_a: int, party_b: int) -> Draft:
         appraiser = self.appraiser
         members = np.flatnonzero((self.party_of == party_a) | (self.party_of == party_b))
-        schedule = dispatch(
-            self.profile_wh, members, appraiser.fleet, appraiser.opening.charge_mwh, group=len(members)
+        schedule = jointly(
+            self.profile_wh, members, appraiser.fleet, appraiser.opening.charge_mwh, appraiser.homing
         )
+        if not self.merging:
+            _share_by_capacity(schedule.grid_wh, *appraiser.fleet.capacity_wh[members].tolist())
         costs = appraiser.costs(members, schedule)
         gain = int((self.costs.total[members] - costs.total).sum())
         return Draft(party_a, party_b, members, schedule, costs, gain)
@@ -98,3 +100,14 @@ class Book:
         each, left = divmod(share, len(members))
         self.shares[members] += each
         self.shares[members[:left]] += 1
+
+
+def _share_by_capacity(grid_wh: Ints, capacity_a: int, capacity_b: int) -> None:
+    """Let two homes with batteries bring what is left to their next contracts in proportion to storage.
+
+    Each then stands for its part of the pair, and gains spread in fewer contracts.
+    """
+    if capacity_a and capacity_b:
+        both = grid_wh[0] + grid_wh[1]
+        grid_wh[0] = np.rint(both * (capacity_a / (capacity_a + capacity_b)))
+        grid_wh[1] = both - grid_wh[0]

@@ -22,87 +22,126 @@ class Dispatch:
     """One column more than there are slots: the first is the opening charge."""
 
 
-def dispatch(profile_wh: Ints, members: Ints, fleet: Fleet, opening_mwh: Ints, *, group: int) -> Dispatch:
-    """Run `members`, taken `group` at a time, as one home with several batteries.
+@dataclass(frozen=True, eq=False)
+class Homing:
+    """From `first_slot` on, the batteries that a flow brings nearer to `closing_mwh` go first."""
+
+    first_slot: int
+    closing_mwh: Ints
+
+
+def separately(net_wh: Ints, fleet: Fleet, opening_mwh: Ints) -> Dispatch:
+    """Each battery serves its own home: `assets.battery.self_consume`, with the charge after every slot."""
+    everyone = np.arange(len(net_wh), dtype=np.int64)
+    return _run(net_wh, everyone, 1, fleet, opening_mwh, None)
+
+
+def jointly(
+    profile_wh: Ints, members: Ints, fleet: Fleet, opening_mwh: Ints, homing: Homing | None = None
+) -> Dispatch:
+    """Run `members` as one home with several batteries.
 
     Each slot's surplus or deficit is shared in proportion to what each battery can take or give now.
-    What is left goes to the grid through the homes that cause it. A group of one follows
-    `assets.battery.self_consume` exactly.
+    What is left goes to the grid through the homes that cause it.
     """
-    shape = len(members), profile_wh.shape[1]
-    result = Dispatch(
-        np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty((shape[0], shape[1] + 1), np.int64)
+    return _run(profile_wh, members, len(members), fleet, opening_mwh, homing)
+
+
+def _run(
+    profile_wh: Ints, members: Ints, group: int, fleet: Fleet, opening_mwh: Ints, homing: Homing | None
+) -> Dispatch:
+    homes, slots = len(members), profile_wh.shape[1]
+    homing = homing or Homing(slots, opening_mwh)
+    flow, grid, charge = (np.empty((homes, width), np.int64) for width in (slots, slots, slots + 1))
+    charge[:, 0] = opening_mwh[members]
+    _dispatch(
+        np.ascontiguousarray(profile_wh),
+        members,
+        group,
+        fleet.capacity_wh[members] * 1000,
+        fleet.limit_wh[members],
+        fleet.efficiency_ppm[members],
+        homing.first_slot,
+        homing.closing_mwh[members],
+        flow,
+        grid,
+        charge,
     )
-    for first in range(0, len(members), group):
-        rows = slice(first, first + group)
-        _dispatch(
-            profile_wh,
-            members[rows],
-            fleet.capacity_wh,
-            fleet.limit_wh,
-            fleet.efficiency_ppm,
-            opening_mwh,
-            result.battery_wh[rows],
-            result.grid_wh[rows],
-            result.charge_mwh[rows],
-        )
-    return result
+    return Dispatch(flow, grid, charge)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _dispatch(
     profile: Ints,
     members: Ints,
-    capacity: Ints,
+    group: int,
+    full: Ints,
     limit: Ints,
-    efficiency: Ints,
-    opening: Ints,
+    ppm: Ints,
+    homing_slot: int,
+    target: Ints,
     flow: Ints,
     grid: Ints,
     charge: Ints,
 ) -> None:
-    size = len(members)
-    reach, part = np.empty(size, np.int64), np.empty(size, np.int64)
-    for home in range(size):
-        charge[home, 0] = opening[members[home]]
-    for slot in range(profile.shape[1]):
-        net = 0
-        for home in range(size):
-            net += profile[members[home], slot]
-        sign = 1 if net > 0 else -1
-        for home in range(size):
-            member, stored = members[home], charge[home, slot]
-            if net > 0:
-                reach[home] = stored * efficiency[member] // _MWH_PPM_PER_WH
-            else:
-                reach[home] = -((stored - capacity[member] * 1000) * _PPM_PER_MWH // efficiency[member])
-            part[home] = min(reach[home], limit[member])
-        left = abs(net) - _share_out(abs(net), part)
-        for home in range(size):
-            member, stored, moved = members[home], charge[home, slot], part[home]
-            if net > 0:
-                drained = left > 0 and limit[member] > reach[home]
-                stored = 0 if drained else stored + (-moved * _MWH_PPM_PER_WH) // efficiency[member]
-            else:
-                stored = min(stored + moved * efficiency[member] // _PPM_PER_MWH, capacity[member] * 1000)
-            charge[home, slot + 1], flow[home, slot] = stored, -sign * moved
-            part[home] = max(sign * profile[member, slot] - moved, 0)
-        _share_out(left, part)
-        for home in range(size):
-            grid[home, slot] = sign * part[home]
+    first_part, part = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
+    for start in range(0, len(members), group):
+        end = start + group
+        for slot in range(profile.shape[1]):
+            net = 0
+            for home in range(start, end):
+                net += profile[members[home], slot]
+            charging, left = net <= 0, abs(net)
+            sign = -1 if charging else 1
+            for home in range(start, end):
+                bound = full[home] if charging else 0
+                part[home] = _reach(charge[home, slot], bound, charging, limit[home], ppm[home])
+                first_part[home] = 0
+            if slot >= homing_slot:
+                for home in range(start, end):
+                    first_part[home] = _reach(
+                        charge[home, slot], target[home], charging, part[home], ppm[home]
+                    )
+                    part[home] -= first_part[home]
+                left -= _share_out(left, first_part, start, end)
+            left -= _share_out(left, part, start, end)
+            for home in range(start, end):
+                stored, moved = charge[home, slot], first_part[home] + part[home]
+                if charging:
+                    stored = min(stored + moved * ppm[home] // _PPM_PER_MWH, full[home])
+                elif left > 0 and moved < limit[home]:
+                    stored = 0
+                else:
+                    stored += -moved * _MWH_PPM_PER_WH // ppm[home]
+                charge[home, slot + 1], flow[home, slot] = stored, -sign * moved
+                part[home] = max(sign * profile[members[home], slot] - moved, 0) if left else 0
+            _share_out(left, part, start, end)
+            for home in range(start, end):
+                grid[home, slot] = sign * part[home]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _share_out(amount: int, parts: Ints) -> int:
-    """Scale `parts` down to sum to at most `amount`, in whole numbers, and return their sum."""
+@njit(cache=True, error_model="numpy")
+def _reach(stored: int, bound: int, charging: bool, limit: int, ppm: int) -> int:
+    """The Wh at the terminals that take the charge up or down to `bound`, and at most `limit`."""
+    if not charging:
+        return min(max(stored - bound, 0) * ppm // _MWH_PPM_PER_WH, limit)
+    room = (bound - stored) * _PPM_PER_MWH
+    if room <= 0:
+        return 0
+    return limit if room >= limit * ppm else (room + ppm - 1) // ppm
+
+
+@njit(cache=True, error_model="numpy")
+def _share_out(amount: int, parts: Ints, start: int, end: int) -> int:
+    """Scale `parts[start:end]` down to sum to at most `amount`, in whole numbers, and return their sum."""
     total = 0
-    for index in range(len(parts)):
+    for index in range(start, end):
         total += parts[index]
     if total <= amount:
         return total
     fraction, running, given = amount / total, 0, 0
-    for index in range(len(parts)):
+    for index in range(start, end):
         running += parts[index]
-        parts[index] = min(int(running * fraction + 0.5) - given, parts[index])
+        parts[index] = int(running * fraction + 0.5) - given
         given += parts[index]
     return given

@@ -25,7 +25,7 @@ TRAITS = 9
 (_NET, _FULL, _PER_FULL, _LIMIT, _TRIP, _PER_TRIP, _MINE, _THEIRS, _MY_LEVEL, _THEIR_LEVEL) = range(
     0, 10 * LANES, LANES
 )
-_COST, _MY_SWING, _THEIR_SWING, _SCRATCH = range(10 * LANES, 14 * LANES, LANES)
+_TARGET, _COST, _MY_SWING, _THEIR_SWING, _SCRATCH = range(10 * LANES, 15 * LANES, LANES)
 
 # Sums move to double precision this often, before they lose digits.
 _BLOCK = 96
@@ -35,6 +35,16 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 @njit(cache=True, inline="always")
 def _least(first: np.float32, second: np.float32) -> np.float32:
     return first if first < second else second
+
+
+@njit(cache=True, inline="always")
+def _within(amount: np.float32, most: np.float32) -> np.float32:
+    return _least(amount if amount > _ZERO else _ZERO, most)
+
+
+@njit(cache=True, inline="always")
+def _used(wanted: np.float32, offered: np.float32) -> np.float32:
+    return wanted / offered if wanted < offered else _ONE
 
 
 @njit(cache=True, inline="always")
@@ -62,6 +72,7 @@ def joint_costs(
     profiles: Singles,
     traits: Singles,
     prices: Singles,
+    homing_slot: int,
     curve: tuple[np.float32, ...],
     wears: bool,
     costs: Floats,
@@ -76,14 +87,14 @@ def joint_costs(
     for row in range(len(parties)):
         me = traits[parties[row]]
         my_tile, my_lane = parties[row] // LANES, parties[row] % LANES
-        full, limit, trip = me[FULL], me[LIMIT], me[ROUND_TRIP]
+        full, limit, trip, target = me[FULL], me[LIMIT], me[ROUND_TRIP], me[TARGET]
         per_full, per_trip = _ONE / max(full, _ONE), _ONE / trip
         for tile in range(my_tile if upwards else 0, len(profiles)):
             for lane in range(LANES):
                 they = traits[tile * LANES + lane]
                 work[_FULL + lane], work[_PER_FULL + lane] = they[FULL], _ONE / max(they[FULL], _ONE)
                 work[_TRIP + lane], work[_PER_TRIP + lane] = they[ROUND_TRIP], _ONE / they[ROUND_TRIP]
-                work[_LIMIT + lane] = they[LIMIT]
+                work[_LIMIT + lane], work[_TARGET + lane] = they[LIMIT], they[TARGET]
                 work[_MINE + lane], work[_THEIRS + lane] = me[OPENING], they[OPENING]
                 work[_MY_LEVEL + lane] = _level(me[OPENING], per_full, curve)
                 work[_THEIR_LEVEL + lane] = _level(they[OPENING], work[_PER_FULL + lane], curve)
@@ -105,10 +116,25 @@ def joint_costs(
                     my_part = _least((full - mine) * per_trip if charging else mine, limit)
                     their_part = _least(their_room if charging else theirs, work[_LIMIT + lane])
                     both = my_part + their_part
-                    used = wanted / both if wanted < both else _ONE
-                    work[_MINE + lane] = mine + my_part * (trip if charging else -_ONE) * used
-                    work[_THEIRS + lane] = theirs + their_part * (their_trip if charging else -_ONE) * used
                     work[_COST + lane] += (wanted - _least(wanted, both)) * (sell if charging else buy)
+                    if slot >= homing_slot:
+                        my_gap, their_gap = mine - target, theirs - work[_TARGET + lane]
+                        my_first = _within(-my_gap * per_trip if charging else my_gap, my_part)
+                        their_first = _within(
+                            -their_gap * work[_PER_TRIP + lane] if charging else their_gap, their_part
+                        )
+                        first = my_first + their_first
+                        early, late = (
+                            _used(wanted, first),
+                            _used(wanted - _least(wanted, first), both - first),
+                        )
+                        my_part = my_first * early + (my_part - my_first) * late
+                        their_part = their_first * early + (their_part - their_first) * late
+                    else:
+                        used = _used(wanted, both)
+                        my_part, their_part = my_part * used, their_part * used
+                    work[_MINE + lane] = mine + my_part * (trip if charging else -_ONE)
+                    work[_THEIRS + lane] = theirs + their_part * (their_trip if charging else -_ONE)
                 if wears:
                     for lane in range(LANES):
                         mine = _level(work[_MINE + lane], per_full, curve)

@@ -12,11 +12,12 @@ import numpy as np
 from tallywatt.assets.battery import Fleet
 from tallywatt.assets.wear import Wear
 from tallywatt.markets.alone import energy_cost
-from tallywatt.markets.coalition.dispatch import Dispatch, dispatch
+from tallywatt.markets.coalition.dispatch import Dispatch, Homing, separately
 from tallywatt.model.period import PeriodInputs, State
 from tallywatt.model.units import MILLION, WH_PER_KWH, Ints
 
 _MWH_PPM_PER_WH = 1000 * MILLION
+_HOMING_MINUTES = 24 * 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +43,21 @@ class Appraiser:
         self.everyone = np.arange(len(inputs.members), dtype=np.int64)
         self.shortfall_price = max(inputs.highest_price, 0)
         self.excess_price = max(-inputs.lowest_price, 0)
-        self.alone = dispatch(inputs.net_wh, self.everyone, self.fleet, opening.alone_charge_mwh, group=1)
+        self.alone = separately(inputs.net_wh, self.fleet, opening.alone_charge_mwh)
+        self.homing = Homing(
+            max(inputs.slots - _HOMING_MINUTES // inputs.slot_minutes, 0), self.alone.charge_mwh[:, -1].copy()
+        )
+        """Closing near the charge that it would have alone keeps a battery's reserve small."""
         self.alone_costs = self.costs(self.everyone, self.alone)
+        held = self.reserve(self.everyone, opening.charge_mwh, opening.alone_charge_mwh)
+        self.allowance = self.alone_costs.total + held
+        """The most that each member's bill, wear and closing reserve may come to in this period."""
 
     def costs(self, members: Ints, schedule: Dispatch) -> Costs:
         return Costs(
             energy_cost(schedule.grid_wh, self.inputs.import_price, self.inputs.export_price),
             self.wear.cost(schedule.charge_mwh, self.fleet.capacity_wh[members]),
-            self.reserve(members, schedule.charge_mwh[:, -1], self.alone.charge_mwh[members, -1]),
+            self.reserve(members, schedule.charge_mwh[:, -1], self.homing.closing_mwh[members]),
         )
 
     def reserve(self, members: Ints, charge_mwh: Ints, alone_mwh: Ints) -> Ints:
@@ -67,24 +75,10 @@ class Appraiser:
             reserve += np.ceil(self.wear.of_cycling(climb, self.fleet.capacity_wh[members])).astype(np.int64)
         return reserve
 
-    def allowance(self) -> Ints:
-        """The most that each member's bill, wear and closing reserve may come to in this period."""
-        opening = self.opening
-        held = self.reserve(self.everyone, opening.charge_mwh, opening.alone_charge_mwh)
-        return self.alone_costs.total + held + np.maximum(opening.carry, 0)
-
-    def carry(self, unspent: Ints) -> Ints:
-        """Savings that later periods may count on.
-
-        They stop at the worth of a full battery, so that a corrected reading changes few later periods.
-        """
-        full = self.fleet.capacity_wh * 1000
-        return np.clip(unspent, 0, self.reserve(self.everyone, np.zeros_like(full), full))
-
     def starting_schedule(self) -> Dispatch:
         """Each battery serves its own home, unless that would break the promise."""
-        own = dispatch(self.inputs.net_wh, self.everyone, self.fleet, self.opening.charge_mwh, group=1)
-        for member in np.flatnonzero(self.costs(self.everyone, own).total > self.allowance()):
+        own = separately(self.inputs.net_wh, self.fleet, self.opening.charge_mwh)
+        for member in np.flatnonzero(self.costs(self.everyone, own).total > self.allowance):
             own.battery_wh[member], own.charge_mwh[member] = self.shadow(int(member))
             own.grid_wh[member] = self.inputs.net_wh[member] + own.battery_wh[member]
         return own

@@ -42,6 +42,7 @@ class Quotes:
         self._prices = prices.astype(np.float32)
         self._curve = _cycle_curve(appraiser.wear.costs.depth_exponent)
         self._wears = appraiser.wear.price_per_wh > 0
+        self._homing_slot = appraiser.homing.first_slot
         self._apart = np.zeros(self._size)
 
     def set_profile(self, party: int, profile_wh: Ints) -> None:
@@ -74,7 +75,15 @@ class Quotes:
 
     def _joint_costs(self, parties: Ints, upwards: bool) -> Floats:
         costs = np.zeros((len(parties), len(self._traits)))
-        shared = upwards, self._profiles, self._traits, self._prices, self._curve, self._wears
+        shared = (
+            upwards,
+            self._profiles,
+            self._traits,
+            self._prices,
+            self._homing_slot,
+            self._curve,
+            self._wears,
+        )
         jobs = min(len(parties), len(parties) * self._profiles.size // _WORTH_A_THREAD, 8 * THREADS)
         if THREADS == 1 or jobs < 2:
             lanes.joint_costs(parties, *shared, costs)
@@ -93,7 +102,7 @@ def _traits(appraiser: Appraiser) -> Floats:
     traits[:, lanes.LIMIT] = np.where(fleet.capacity_wh > 0, fleet.limit_wh, 0)
     traits[:, lanes.ROUND_TRIP] = efficiency * efficiency
     traits[:, lanes.OPENING] = appraiser.opening.charge_mwh / 1000 * efficiency
-    traits[:, lanes.TARGET] = appraiser.alone.charge_mwh[:, -1] / 1000 * efficiency
+    traits[:, lanes.TARGET] = appraiser.homing.closing_mwh / 1000 * efficiency
     traits[:, lanes.SHORTFALL_PRICE] = appraiser.shortfall_price / WH_PER_KWH
     traits[:, lanes.EXCESS_PRICE] = appraiser.excess_price / WH_PER_KWH / (efficiency * efficiency)
     traits[:, lanes.SWING_COST] = value * wear.costs.cycle_damage / 2

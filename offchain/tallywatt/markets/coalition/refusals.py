@@ -12,7 +12,7 @@ from tallywatt.model.units import Ints, format_money
 if TYPE_CHECKING:
     from tallywatt.grid.check import GridCheck, Violation
 
-_PLACE = ("kind", "element", "start")
+_PLACE = ("kind", "element", "start", "detail")
 
 
 class GridGate:
@@ -46,6 +46,6 @@ class GridGate:
             "violations": Table(_PLACE, tuple(map(self._place, self._check.existing))),
         }
 
-    def _place(self, violation: "Violation") -> tuple[str, str, str]:
-        start = self._inputs.start + int(violation.slot) * self._inputs.slot_minutes * 60
-        return str(violation.kind), violation.element, f"{np.datetime64(start, 's')}Z"
+    def _place(self, violation: "Violation") -> tuple[str, ...]:
+        start = self._inputs.start + violation.slot * self._inputs.slot_minutes * 60
+        return violation.kind, violation.element, f"{np.datetime64(start, 's')}Z", violation.describe()

@@ -1,6 +1,6 @@
 """Signing one contract after another: section 4, and the commit phase of section 5 (Algorithm 2)."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
@@ -35,7 +35,7 @@ class Outcome(IntEnum):
     """By the grid check."""
 
 
-Matcher: TypeAlias = Callable[[Book, Ranking], Iterable[Deal]]
+Matcher: TypeAlias = Callable[[Book, Ranking], Sequence[Deal]]
 """The deals on offer now, best first. With none, the market closes."""
 
 
@@ -72,7 +72,7 @@ class Rounds:
                     yield joint
                     self._requote(joint, quotes, ranking)
 
-    def _commit(self, deals: Iterable[Deal], ranking: Ranking) -> JointSchedule | None:
+    def _commit(self, deals: Sequence[Deal], ranking: Ranking) -> JointSchedule | None:
         """Sign the first deal that the grid allows, unless a quote on the way proves inexact."""
         for deal in deals:
             draft = self._draft(*sorted((deal.proposer, deal.responder)))
