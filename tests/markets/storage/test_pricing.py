@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tallywatt.markets.sequence import clear_periods
+from tallywatt.markets.storage import FLEXI_USER
+from tallywatt.model.clearing import Checks
+from tests.markets.storage.cases import HUB, IDEAL, case, clear, random_run, with_hub
+
+
+def savings(run):
+    """Each member's saving up to and including each period."""
+    return np.cumsum([period.clearing.alone - period.clearing.bill for period in clear_periods(run)], axis=0)
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_nobody_is_worse_off_over_any_run_from_the_first_period(seed):
+    settings = {"loss": 0.076, "trade": seed % 3 > 0, "hub": {**HUB, "private_batteries": True}}
+    run = random_run(seed, shared=seed % 2 == 1, periods=10, slots=4, negative_prices=seed < 24, **settings)
+    saved = 0
+    for period in clear_periods(run):
+        clearing = period.clearing
+        saved += clearing.alone - clearing.bill
+        assert (saved >= 0).all()
+        assert (clearing.bill + clearing.compensation <= clearing.standalone).all()
+        assert clearing.bill.sum() == clearing.figures["grid_cost"]
+    assert saved.sum() > 0
+
+
+def test_the_gain_from_trade_is_halved_and_a_bystander_gets_none():
+    assert clear(case([[-1000], [1000], [0]], export_price=100_000)).bill.tolist() == [-200_000, 200_000, 0]
+
+
+def test_the_gain_from_storage_is_halved_between_the_battery_and_the_homes_it_serves():
+    clearing = clear(case([[-1000, 0], [0, 1000], [0, 0]], batteries=[None, None, IDEAL]))
+    assert clearing.bill.tolist() == [-75_000, 225_000, -150_000]
+
+
+def test_a_neighbour_cannot_drain_a_battery_that_its_owner_may_need_at_a_dearer_time():
+    evening = case([[-2000, 0], [0, 2000]], 100_000, batteries=[IDEAL, None])
+    morning = case([[2000], [0]], 600_000, batteries=[IDEAL, None])
+    assert (savings([replace(evening, highest_price=600_000), morning]) == 0).all()
+
+
+def test_earlier_savings_let_a_battery_lend_its_charge_and_the_loss_is_repaid_first():
+    batteries = [IDEAL, None, IDEAL]
+    run = [
+        case([[-14_000], [10_000], [0]], batteries=[IDEAL, None, None]),
+        case([[0], [4000], [0]], batteries=[IDEAL, None, None]),
+        case([[1000, 0, 0], [0, -2000, 2000], [0, 0, 0]], batteries=batteries),
+    ]
+    _, lent, repaid = (period.clearing for period in clear_periods(run))
+    assert lent.closing.charge_mwh[0] == 0
+    assert repaid.standalone[0] - repaid.alone[0] == 300_000
+    assert repaid.bill[0] < repaid.alone[0]
+
+
+def test_a_tariff_above_the_signed_bound_is_reported_and_made_up_from_later_gains():
+    batteries = [IDEAL, None]
+    run = [
+        case([[-14_000], [10_000]], batteries=batteries),
+        case([[0], [4000]], batteries=batteries),
+        case([[4000], [0]], 3_000_000, batteries=batteries),
+        case([[1000], [-1000]], 3_000_000, batteries=batteries),
+    ]
+    *_, spike, after = (period.clearing for period in clear_periods(run))
+    assert "worse off than alone so far, home-0" in spike.notices[0]
+    assert after.bill.tolist() == [0, 0]
+
+
+def test_shadow_prices_are_the_import_price_less_36_percent():
+    inputs = case([[-1000], [900]], 100_000, loss=0.1, pricing="shadow")
+    clearing = clear(inputs)
+    assert clearing.bill.tolist() == [-57_600, 57_600]
+    assert not clearing.notices
+    assert FLEXI_USER.checks(inputs.rules) == Checks.NONE
+    assert FLEXI_USER.checks(case([[0]]).rules) == Checks.CAPPED
+
+
+def test_the_hub_pays_a_third_of_the_tariff_and_sells_at_the_p2p_price_plus_that():
+    clearing = clear(with_hub(case([[-1000, 0], [0, 810]], pricing="shadow", hub=HUB)))
+    discharge = 810 * (192_000 + 100_000) // 1000
+    assert clearing.bill.tolist() == [-100_000, discharge, 100_000 - discharge]
+    assert clearing.figures["hub_surplus"] == discharge - 100_000
+
+
+def test_shadow_prices_say_who_is_worse_off():
+    clearing = clear(case([[-1000], [1000]], 100_000, 90_000, pricing="shadow"))
+    assert "home-0 the most, by 0.026000" in clearing.notices[0]
+
+
+def test_shadow_prices_say_when_their_order_fails():
+    """A home with no deficit has a shadow price of zero, which is below the hub's compensation."""
+    settings = {"pricing": "shadow", "hub": {**HUB, "private_batteries": True}}
+    clearing = clear(with_hub(case([[-1000, 0], [0, 1000]], batteries=[None, IDEAL], **settings)))
+    assert "charging < P2P < discharging < grid) fails in 1 of" in clearing.notices[-1]
+    assert "home-1, slot 0" in clearing.notices[-1]
