@@ -14,7 +14,8 @@ from tallywatt.grid.reduction import Network
 from tallywatt.model.feeder import TERMINALS
 from tallywatt.model.units import Flags, Floats
 
-_TOLERANCE_PU = 1e-7
+# A hundredth of the step in which limits are compared, and well above the rounding noise that links cause.
+_TOLERANCE_PU = 1e-6
 _MAX_ITERATIONS = 100
 # Slots are solved independently, so threads change no result; they pay only on long batches.
 _SLOTS_WORTH_THREADS = 128

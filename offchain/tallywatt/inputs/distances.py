@@ -5,8 +5,9 @@ from pathlib import Path
 
 from tallywatt.errors import Fault, InputError
 from tallywatt.inputs.faults import Faults, counted, listing, quoted, suggest
-from tallywatt.inputs.table import Row, read_table
+from tallywatt.inputs.table import Row, column_key, read_table
 from tallywatt.inputs.tables.cells import name_key
+from tallywatt.inputs.tables.numbers import is_number
 from tallywatt.model.feeder import Feeder
 from tallywatt.model.member import Member
 from tallywatt.model.rules.grid import MAX_DISTANCE_M, MatchingRules
@@ -64,18 +65,14 @@ def _check_feeder(feeder: Feeder | None, place: str) -> None:
 
 def _read_matrix(path: Path, names: Sequence[str]) -> tuple[tuple[int, ...], ...]:
     """Sellers down the first column, buyers along the header. A blank cell takes its mirror image."""
-    table = read_table(path)
+    # One name that is no number tells the header from any title above it.
+    table = read_table(path, *[column_key(name) for name in names if not is_number(name)][:1])
     columns = _positions(names, [(table.place, name) for name in table.header[1:]], path, "column")
     rows = _positions(names, [(row.place, row.cells[0]) for row in table.rows], path, "row")
-    faults, keys = (
-        Faults(),
-        {f"the distance to {name}": 1 + at for name, at in zip(names, columns, strict=True)},
-    )
-    given = []
+    faults, given = Faults(), []
     for row in (table.rows[at] for at in rows):
         with faults.gathering():
-            named = Row(row.place, row.cells, keys, row.decimal)
-            given.append([_millimetres(named, key) for key in keys])
+            given.append([_millimetres(row, 1 + at, name) for name, at in zip(names, columns, strict=True)])
     faults.raise_any()
     everyone = range(len(names))
     faults.add_each(
@@ -104,8 +101,10 @@ def _positions(names: Sequence[str], labels: Sequence[tuple[str, str]], path: Pa
     return [found[name_key(name)] for name in names]
 
 
-def _millimetres(row: Row, key: str) -> int | None:
-    metres = row.number(key)
+def _millimetres(row: Row, column: int, buyer: str) -> int | None:
+    cell = Row(f"{row.place}, column {buyer}", row.cells, {"distance_m": column}, row.decimal)
+    metres = cell.number("distance_m")
     if metres is not None and not 0 <= metres <= MAX_DISTANCE_M:
-        raise InputError.at(row.place, f"{key} is {quoted(row[key])}", f"Give 0 to {MAX_DISTANCE_M:,} metres")
+        remedy = f"Give 0 to {MAX_DISTANCE_M:,} metres"
+        raise InputError.at(cell.place, f"the distance is {quoted(row.cells[column])}", remedy)
     return None if metres is None else round(metres * 1000)

@@ -3,12 +3,12 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from tallywatt.errors import InputError
-from tallywatt.inputs.faults import Faults, quoted, suggest
+from tallywatt.errors import Fault, InputError
+from tallywatt.inputs.faults import Faults, listing, quoted, suggest
 from tallywatt.inputs.table import Row, read_table
 from tallywatt.inputs.tables.cells import clean
 from tallywatt.inputs.tables.unpacking import as_utf8, unpack
@@ -70,20 +70,36 @@ def read_ieee_folder(folder: Path) -> Feeder:
     names += [bus for line in lines for bus in (line.from_bus, line.to_bus)]
     source = _source(next((bus for bus in names if bus.lower() == "sourcebus"), names[0]), settings)
     volts = _rated_voltages(source.buses[0], settings["voltage"], transformers, lines)
-    cut_off = [line for line in lines if line.from_bus not in volts]
-    if cut_off:
-        problem = f"line {quoted(cut_off[0].name)} is one of {len(cut_off)} with no path to the source"
-        faults.add(files["lines.csv"], problem, "Check the names of its buses, or remove it")
-    faults.raise_any()
-    points = each("loads.csv", "bus phases", lambda row: _load_point(row, volts))
-    faults.raise_any()
-    return Feeder(
-        buses=tuple(Bus(name, volts[name]) for name in dict.fromkeys(names)),
+    points = each("loads.csv", "bus phases", lambda row: _load_point(row, names))
+    feeder = Feeder(
+        buses=tuple(Bus(name, volts.get(name, 0)) for name in dict.fromkeys(names)),
         cables=tuple(cables),
         lines=tuple(lines),
         devices=(source, *transformers),
         load_points=tuple(points),
     )
+    Faults([*faults, *_wiring_faults(feeder, folder)]).raise_any()
+    return feeder
+
+
+def _wiring_faults(feeder: Feeder, folder: Path) -> Iterator[Fault]:
+    volts, supplied = dict(feeder.buses), feeder.supplied_buses()
+    cut_off = [line.name for line in feeder.lines if line.from_bus not in supplied]
+    cut_off += [device.name for device in feeder.devices if device.buses[0] not in supplied]
+    if cut_off:
+        problem = f"no path leads from the source to {listing(cut_off)}"
+        yield Fault(str(folder), problem, "Check the names of their buses, or remove them")
+    for name, bus, winding_v in _windings(feeder.devices[1:]):
+        if not 0.8 < winding_v / volts[bus] < 1.25:
+            problem = f"{name} has a winding for {winding_v:,.0f} V on a bus of {volts[bus]:,.0f} V"
+            yield Fault(str(folder), problem, "Check its buses, kV_pri and kV_sec, and the source's Voltage")
+
+
+def _windings(transformers: Sequence[Device]) -> Iterator[tuple[str, str, float]]:
+    """The transformer, bus and rated voltage of each winding."""
+    for device in transformers:
+        for bus, key in zip(device.buses, ("u1", "u2"), strict=True):
+            yield device.name, bus, float(device.attributes[key])
 
 
 def _amount(row: Row, key: str, *, positive: bool = False, default: float | None = None) -> float:
@@ -157,7 +173,7 @@ def _transformer(row: Row) -> Device:
     return Device(kind="transformer", name=row["name"], buses=_ends(row), attributes=attributes)
 
 
-def _load_point(row: Row, buses: Iterable[str]) -> Connection:
+def _load_point(row: Row, buses: Sequence[str]) -> Connection:
     if row["bus"] not in buses:
         raise InputError.at(row.place, f"bus {quoted(row['bus'])} is on no line", "Name a bus of Lines.csv")
     return Connection(row["bus"], _choice(row, "phases", _PHASES))
@@ -212,11 +228,7 @@ def _rated_voltages(
     for line in lines:
         neighbours[line.from_bus].append(line.to_bus)
         neighbours[line.to_bus].append(line.from_bus)
-    waiting = [
-        (bus, float(device.attributes[key]))
-        for device in transformers
-        for bus, key in zip(device.buses, ("u1", "u2"), strict=True)
-    ]
+    waiting = [(bus, winding_v) for _, bus, winding_v in _windings(transformers)]
     waiting.append((source_bus, source_v))
     volts: dict[str, float] = {}
     while waiting:

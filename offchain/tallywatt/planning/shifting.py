@@ -12,14 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numba import njit
 
+from tallywatt.assets.battery import Fleet, self_consume
 from tallywatt.markets import sdr
-from tallywatt.markets.alone import go_solo
 from tallywatt.markets.sequence import ClearedPeriod, carry_over, clear_periods
 from tallywatt.model.community import Community
 from tallywatt.model.period import PeriodInputs, State
 from tallywatt.model.rules.grid import MatchingRules
 from tallywatt.model.units import MILLION, WH_PER_KWH, Floats, Ints
-from tallywatt.planning.shifting_response import best_responses, load_at
+from tallywatt.planning.shifting_response import Responses, best_responses, load_at
 
 _MAX_ROUNDS = 500
 _PATIENCE = 25
@@ -60,7 +60,7 @@ def plan_days(
     for before in clear_periods(replace(community, period="day", rules=rules).periods()):
         usual, opening = before.inputs, carry_over(names, closing, before.inputs)
         coefficients = np.array([member.inconvenience or default_inconvenience for member in usual.members])
-        shift = shift_loads(usual, go_solo(usual, opening.charge_mwh).battery_wh, coefficients, tolerance_kwh)
+        shift = shift_loads(usual, opening.charge_mwh, coefficients, tolerance_kwh)
         planned = replace(usual, demand_wh=shift.demand_wh)
         after = ClearedPeriod(planned, opening, sdr.clear(planned, opening))
         moved_kwh = (shift.demand_wh - usual.demand_wh) / WH_PER_KWH
@@ -68,25 +68,38 @@ def plan_days(
         names, closing = usual.names, after.clearing.closing
 
 
-def shift_loads(day: PeriodInputs, battery_wh: Ints, inconvenience: Floats, tolerance_kwh: float) -> Shift:
-    """The first plan within the tolerance, or else the nearest one found. Batteries keep the given flows."""
-    production_wh = day.generation_wh - battery_wh
-    usual, production = (np.ascontiguousarray(wh / WH_PER_KWH) for wh in (day.demand_wh, production_wh))
+def shift_loads(day: PeriodInputs, opening_mwh: Ints, inconvenience: Floats, tolerance_kwh: float) -> Shift:
+    """The first plan within the tolerance, or else the nearest one found.
 
-    def judge(demand_wh: Ints, rounds: int) -> Shift:
-        best = best_responses(usual, production, inconvenience, *_prices(day, demand_wh - production_wh))
-        return Shift(demand_wh, np.abs(best.loads - demand_wh / WH_PER_KWH).max(axis=1), rounds, best.proved)
+    A member takes its battery's flows as given, like its generation. They are those of the self-consumption
+    rule under the planned loads, so a plan is judged at the prices that the market would really charge.
+    """
+    usual, fleet = _in_kwh(day.demand_wh), Fleet.of(day.members, day.slot_minutes)
 
-    nearest = judge(day.demand_wh, 0)
-    prices = _prices(day, day.demand_wh - production_wh)
+    def judge(demand_wh: Ints, rounds: int) -> tuple[Shift, Ints, Responses]:
+        battery_wh, _ = self_consume(demand_wh - day.generation_wh, fleet, opening_mwh)
+        # Where export pays more than import costs, a given flow would tempt a home to sell what its battery
+        # delivers. The rule never lets it, so there generation alone decides which price applies.
+        production_wh = day.generation_wh - battery_wh * (day.import_price >= day.export_price)
+        prices = _prices(day, demand_wh - day.generation_wh + battery_wh)
+        best = best_responses(usual, _in_kwh(production_wh), inconvenience, *prices)
+        gap_kwh = np.abs(best.loads - _in_kwh(demand_wh)).max(axis=1)
+        return Shift(demand_wh, gap_kwh, rounds, best.proved), production_wh, best
+
+    nearest, production_wh, best = judge(day.demand_wh, 0)
     for rounds in range(1, _MAX_ROUNDS + 1):
         if nearest.gap_kwh.max(initial=0) <= tolerance_kwh or rounds > nearest.rounds + _PATIENCE:
             break
-        loads, worths, _ = best_responses(usual, production, inconvenience, *prices)
-        plan = judge(_in_whole_wh(loads, production_wh), rounds)
+        production = _in_kwh(production_wh)
+        prices = _balancing_prices(day, usual, production, inconvenience, best.worths)
+        best = best_responses(usual, production, inconvenience, *prices)
+        plan, production_wh, _ = judge(_in_whole_wh(best.loads, production_wh), rounds)
         nearest = min(nearest, plan, key=lambda shift: shift.gap_kwh.max())
-        prices = _balancing_prices(day, usual, production, inconvenience, worths)
     return nearest
+
+
+def _in_kwh(energy_wh: Ints) -> Floats:
+    return np.ascontiguousarray(energy_wh / WH_PER_KWH)
 
 
 def _prices(day: PeriodInputs, residual_wh: Ints) -> tuple[Floats, Floats]:
