@@ -1,0 +1,66 @@
+"""Running a sweep's cases on a Dask cluster."""
+
+import pickle
+import threading
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import CancelledError
+
+from distributed import Client, KilledWorker, as_completed
+
+from tallywatt.errors import InputError
+from tallywatt.progress import Progress
+from tallywatt.studies.checkpoints import Result, release
+from tallywatt.studies.cores import RESUME, Finished, Job
+
+_CONNECT_SECONDS = 10
+# Pyomo is not thread-safe, and a worker may have been given several threads.
+_one_at_a_time = threading.Lock()
+
+
+def run_on_scheduler(job: Job, cases: Mapping[int, object], address: str, progress: Progress) -> Finished:
+    """The scheduler repeats whatever a lost worker was doing."""
+    with _connect(address) as client:
+        if not client.nthreads():
+            progress.notice(f"Waiting for a worker to join {address}.")
+        try:
+            with warnings.catch_warnings():
+                # Dask advises scattering, but scattered data dies with its worker. A task is run again.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                loaded = client.submit(_unpack, pickle.dumps(job), release(), pure=False)
+            futures = client.map(_work, [loaded] * len(cases), list(cases.values()), pure=False)
+            numbers = dict(zip(futures, cases, strict=True))
+            for future in as_completed(futures):
+                yield numbers[future], future.result()
+        except KilledWorker as error:
+            problem = "one case killed several workers, perhaps for want of memory"
+            raise InputError.at(address, problem, f"Give them more, and {RESUME}") from error
+        except (CancelledError, OSError) as error:
+            raise InputError.at(address, "the scheduler was lost", f"Restart it, and {RESUME}") from error
+        except (ImportError, RuntimeError) as error:
+            problem = f"the cluster could not run the study ({str(error).strip().splitlines()[0]})"
+            raise InputError.at(address, problem, _same_release(release())) from error
+
+
+def _connect(address: str) -> Client:
+    remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError.at("--scheduler", f"no Dask scheduler answers at {address!r}", remedy) from error
+
+
+def _same_release(wanted: str) -> str:
+    return f"Install {wanted} on the scheduler and on every worker"
+
+
+def _unpack(pickled_job: bytes, wanted: str) -> tuple[Job, str]:
+    return pickle.loads(pickled_job), wanted
+
+
+def _work(loaded: tuple[Job, str], case: object) -> Result:
+    job, wanted = loaded
+    if release() != wanted:
+        raise InputError.at("--scheduler", f"a worker has {release()}", _same_release(wanted))
+    with _one_at_a_time:
+        return job.work(job.shared, case)

@@ -1,0 +1,102 @@
+"""What one mechanism comes to over a community's whole span: bills, wear and exchange with the grid."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from tallywatt.assets.battery import Fleet
+from tallywatt.assets.wear import Wear
+from tallywatt.errors import InputError, MarketError
+from tallywatt.markets.alone import baselines, energy_cost
+from tallywatt.markets.mechanism import Mechanism
+from tallywatt.markets.sequence import ClearedPeriod, clear_periods
+from tallywatt.model.clearing import Checks, Clearing, Schedule
+from tallywatt.model.community import Community
+from tallywatt.model.period import PeriodInputs, State
+from tallywatt.model.units import MILLION, Ints
+from tallywatt.studies.checkpoints import Result
+from tallywatt.studies.sweep import FAILURE
+from tallywatt.studies.variants import under
+
+ALONE = "alone"
+
+
+def totals_under(community: Community, mechanism: str) -> Result:
+    """`bill` and `wear` have an entry for each home. A market that cannot clear says why."""
+    variant = under(community, mechanism)
+    position = {member.name: index for index, member in enumerate(variant.members)}
+    bill, wear = np.zeros((2, len(position)), np.int64)
+    sums: Counter[str] = Counter()
+    peak_import_wh = peak_export_wh = 0.0
+    try:
+        for period in clear_periods(variant.periods(), _NO_MARKET if mechanism == ALONE else None):
+            present = [position[name] for name in period.inputs.names]
+            bill[present] += period.clearing.bill
+            wear[present] += _wear(period)
+            sums.update(dict(_sums(period)))
+            exchange_wh = period.clearing.schedule.grid_wh.sum(axis=0)
+            peak_import_wh = max(peak_import_wh, exchange_wh.max())
+            peak_export_wh = max(peak_export_wh, -exchange_wh.min())
+    except (InputError, MarketError) as error:
+        return {FAILURE: str(error)}
+    homes, slots_per_hour = len(community.members), 60 / community.slot_minutes
+    return {
+        **sums,
+        "bill": bill[:homes].tolist(),
+        "wear": wear[:homes].tolist(),
+        "hub_bill": int(bill[homes:].sum()),
+        "peak_import_w": round(peak_import_wh * slots_per_hour),
+        "peak_export_w": round(peak_export_wh * slots_per_hour),
+    }
+
+
+def _sums(period: ClearedPeriod) -> Iterator[tuple[str, int]]:
+    inputs, clearing = period.inputs, period.clearing
+    grid_wh, spill_wh = clearing.schedule.grid_wh, clearing.schedule.spill_wh
+    imported, exported = (np.rint(np.maximum(wh, 0).sum(axis=0)) for wh in (grid_wh, -grid_wh))
+    both_ways = np.concatenate([imported, -exported]).astype(np.int64)
+    yield (
+        "grid_cost",
+        int(energy_cost(both_ways, np.tile(inputs.import_price, 2), np.tile(inputs.export_price, 2))),
+    )
+    yield "imported_wh", int(imported.sum())
+    yield "exported_wh", int(exported.sum())
+    yield "curtailed_wh", 0 if spill_wh is None else -round(spill_wh.sum())
+    yield "contracts", len(clearing.contracts)
+    yield "trades", len(clearing.trades)
+
+
+def _wear(period: ClearedPeriod) -> Ints:
+    """The coalition markets count wear themselves. For the others it follows from the schedule."""
+    inputs, wear = period.inputs, Wear.of(period.inputs)
+    if "wear" in period.clearing.amounts or not wear.price_per_wh:
+        return period.clearing.amounts.get("wear", np.zeros_like(period.clearing.bill))
+    fleet = Fleet.of(inputs.members, inputs.slot_minutes)
+    flow_wh = np.rint(period.clearing.schedule.battery_wh).astype(np.int64)
+    return wear.cost(_charges(flow_wh, fleet, period.opening.charge_mwh), fleet.capacity_wh)
+
+
+def _charges(flow_wh: Ints, fleet: Fleet, opening_mwh: Ints) -> Ints:
+    ppm, full = fleet.efficiency_ppm[:, None], fleet.capacity_wh * 1000
+    steps = np.where(flow_wh > 0, flow_wh * ppm // 1000, flow_wh * 1000 * MILLION // ppm)
+    charges = [opening_mwh]
+    for step in steps.T:
+        charges.append(np.minimum(np.maximum(charges[-1] + step, 0), full))
+    return np.column_stack(charges)
+
+
+def _clear_alone(inputs: PeriodInputs, opening: State) -> Clearing:
+    solo, _ = baselines(inputs, opening)
+    flows = (solo.battery_wh, np.zeros_like(solo.battery_wh), solo.residual_wh)
+    return Clearing(
+        alone=solo.cost,
+        standalone=solo.cost,
+        compensation=np.zeros_like(solo.cost),
+        bill=solo.cost,
+        schedule=Schedule(*(wh.astype(np.float64) for wh in flows)),
+        closing=State(solo.closing_mwh, solo.closing_mwh, opening.carry),
+    )
+
+
+_NO_MARKET = Mechanism(_clear_alone, lambda _: Checks.NONE)
