@@ -10,6 +10,7 @@ from tallywatt.evidence.formats import Json
 from tallywatt.files import write_durably
 from tallywatt.progress import SILENT, Progress
 from tallywatt.reports.folder import read_summary, staging
+from tallywatt.reports.pages.columns import damaged
 from tallywatt.reports.pages.community import community_page
 from tallywatt.reports.pages.explorer import explorer_page
 from tallywatt.reports.pages.output import Output, read_output
@@ -42,7 +43,10 @@ def write_report(
     if record is None and is_settled(summary):
         record = ChainRecord.read(folder)
     output = read_output(folder, summary, record)
-    audit = Verdict.of(summary if verdict is None else verdict)
+    try:
+        audit = Verdict.of(summary if verdict is None else verdict)
+    except TypeError as error:
+        raise damaged(folder / SUMMARY_FILE, error) from error
     statements = Statements(
         output, audit, shown_as or folder, bool(record and Deployment.read(folder).embedded)
     )

@@ -45,7 +45,7 @@ def chart(
     stacked: bool = True,
     gap: float = 0.3,
 ) -> Chart:
-    """Bars stack from zero, upwards and downwards, or stand side by side. `gap` is a part of each position."""
+    """Bars stack from zero, upwards and downwards, or stand side by side. `gap` is the part left empty."""
     spans = _spans(series, stacked)
     ticks = _ticks(min(np.min(span) for span in spans), max(np.max(span) for span in spans))
 

@@ -47,7 +47,7 @@ def community_page(output: Output, notes: list[Note]) -> str:
 
 
 def _by_source(energy: pd.DataFrame) -> pd.DataFrame:
-    """Divide each slot's demand among the grid, the neighbours and the homes' own generation, in that order."""
+    """Put each slot's demand down to the grid, then the neighbours, then the homes' own generation."""
     grid = np.minimum(energy["import_wh"], energy["demand_wh"])
     near = np.minimum(energy["received_wh"], energy["demand_wh"] - grid)
     return energy.assign(grid_wh=grid, near_wh=near, own_wh=energy["demand_wh"] - grid - near)

@@ -33,8 +33,9 @@ def explorer_page(output: Output, record: ChainRecord, verdict: Verdict, notes: 
 
 
 def _result(output: Output, record: ChainRecord, proposal: Proposal) -> Json:
-    """One version of one period, as explorer.js reads it. Members in `contracts` are positions in `accounts`."""
+    """One version of one period, for explorer.js. Members in `contracts` are positions in `accounts`."""
     inputs, body, signer = proposal.header.inputs, proposal.body, record.domain.signer
+    deadline = datetime.fromtimestamp(proposal.deadline, ZoneInfo(output.timezone))
     return {
         "id": to_hex(proposal.id),
         "period": output.day_of(inputs.start),
@@ -42,7 +43,7 @@ def _result(output: Output, record: ChainRecord, proposal: Proposal) -> Json:
         "mechanism": inputs.mechanism_name,
         "revision": inputs.revision,
         "corrects": to_hex(proposal.revised.id) if proposal.revised else None,
-        "deadline": f"{datetime.fromtimestamp(proposal.deadline, ZoneInfo(output.timezone)):%Y-%m-%d %H:%M %Z}",
+        "deadline": f"{deadline:%Y-%m-%d %H:%M %Z}",
         "transaction": proposal.transaction,
         "finalisedIn": proposal.transactions[-1] if proposal.status == "final" else None,
         "proposer": proposal.proposer,

@@ -18,7 +18,7 @@ _FLOWS = ("demand", "generation", "received", "supplied", "import", "export", "c
 _FLOW_COLUMNS = tuple(f"{flow}_kwh" for flow in _FLOWS)
 _BILL_COLUMNS = ("alone", "bill", "standalone", "compensation", "estimated_slots", *_FLOW_COLUMNS)
 _BY_MECHANISM = ("minted", "charged", "wear", "wear_alone", "depreciation")
-PRICES = ("buy", "sell", "import", "export")
+_PRICES = ("buy", "sell", "import", "export")
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,8 @@ def read_output(folder: Path, summary: Json, record: ChainRecord | None) -> Outp
         names=names,
         bills=bills,
         contracts=_read_contracts(folder / "contracts.csv", bills, periods),
-        energy=read_columns(folder / "energy.csv", ("start",), _FLOW_COLUMNS),
-        prices=read_columns(prices, ("start",), PRICES) if prices.exists() else None,
+        energy=_read_slots(folder / "energy.csv", _FLOW_COLUMNS),
+        prices=_read_slots(prices, _PRICES) if prices.exists() else None,
         record=record,
         altered=altered,
     )
@@ -104,6 +104,13 @@ def _periods(summary: Json, history: History) -> list[Period]:
             Period(label, last_day, mechanism, statuses.get(key, "unsettled"), history.proposals.get(key))
         )
     return periods
+
+
+def _read_slots(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
+    table = read_columns(path, ("start",), columns)
+    if table.empty or not table["start"].str.match(r"\d{4}-\d\d-\d\dT\d\d:\d\d").all():
+        raise damaged(path, "its starts are missing, or not in ISO 8601")
+    return table
 
 
 def _by_period(path: Path, table: pd.DataFrame, periods: list[Period]) -> pd.DataFrame:

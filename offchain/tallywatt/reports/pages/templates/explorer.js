@@ -117,8 +117,8 @@ function bills(result, member) {
 
 function summary(result, member) {
   const tags = [element("span", `tag ${result.status}`, result.status)];
-  if (result.revision) tags.push(element("span", "tag", `correction ${result.revision}`));
-  if (result.disputes.length) tags.push(element("span", "tag void", counted(result.disputes.length, "dispute")));
+  if (result.revision) tags.push(" ", element("span", "tag", `correction ${result.revision}`));
+  if (result.disputes.length) tags.push(" ", element("span", "tag void", counted(result.disputes.length, "dispute")));
   const cells = [
     [result.period],
     tags,

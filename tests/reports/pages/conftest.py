@@ -1,0 +1,40 @@
+import shutil
+
+import pytest
+
+from tallywatt.inputs.starter import write_starter
+from tallywatt.jobs import trial
+from tallywatt.reports.site import write_report
+from tests.reports.pages.scenes import community, eventful_chain
+
+
+@pytest.fixture(scope="session")
+def starter(tmp_path_factory):
+    return write_starter(tmp_path_factory.mktemp("starter"))
+
+
+@pytest.fixture(scope="session")
+def chain(tmp_path_factory, starter):
+    return eventful_chain(tmp_path_factory.mktemp("eventful"), starter)
+
+
+@pytest.fixture(scope="session")
+def eventful(chain):
+    write_report(chain.folder)
+    return chain.folder
+
+
+@pytest.fixture
+def copy(eventful, tmp_path):
+    """The eventful folder, for a test to change."""
+    return shutil.copytree(eventful, tmp_path / "out")
+
+
+@pytest.fixture(scope="session")
+def coins(tmp_path_factory, starter):
+    return trial.run(community(starter, "nrgcoin", 1), tmp_path_factory.mktemp("coins") / "it's out").folder
+
+
+@pytest.fixture(scope="session")
+def merged(tmp_path_factory, starter):
+    return trial.run(community(starter, "coalitions", 2), tmp_path_factory.mktemp("merged") / "out").folder
