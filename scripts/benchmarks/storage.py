@@ -64,7 +64,7 @@ def literal_cost(inputs: PeriodInputs) -> float:
     # For a model of this size, a file is a quicker way into HiGHS than Pyomo's own interface.
     with tempfile.TemporaryDirectory() as folder:
         pairwise_model(inputs).write(f"{folder}/pairwise.lp")
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         solver.setOptionValue("output_flag", False)
         solver.readModel(f"{folder}/pairwise.lp")
     solver.run()

@@ -6,6 +6,7 @@ import pytest
 from tallywatt.markets.sequence import clear_periods
 from tallywatt.markets.storage import FLEXI_USER
 from tallywatt.model.clearing import Checks
+from tallywatt.model.period import State
 from tests.markets.storage.cases import HUB, IDEAL, case, clear, random_run, with_hub
 
 
@@ -96,3 +97,10 @@ def test_shadow_prices_say_when_their_order_fails():
     clearing = clear(with_hub(case([[-1000, 0], [0, 1000]], batteries=[None, IDEAL], **settings)))
     assert "charging < P2P < discharging < grid) fails in 1 of" in clearing.notices[-1]
     assert "home-1, slot 0" in clearing.notices[-1]
+
+
+def test_free_energy_left_in_a_battery_counts_towards_its_owners_next_share():
+    inputs = case([[0, -4000, 4000], [1000, 0, 0], [0, 0, 0]], batteries=[None, IDEAL, IDEAL])
+    none = np.zeros(3, dtype=np.int64)
+    clearing = clear(inputs, State(np.array([0, 1_000_000, 0]), none, none))
+    assert (clearing.alone - clearing.bill).tolist() == [750_000, 375_000, 375_000]

@@ -48,25 +48,35 @@ class GainsSplit(Pricing):
     def _least_shares(self, dispatch: Dispatch) -> Ints:
         """The part of the gain that each member needs for its saving to cover its reserve."""
         missing_wh = -(np.minimum(dispatch.closing_mwh - self.alone.closing_mwh, 0) // self._mwh_per_wh)
-        return np.maximum(self._before_gain(dispatch) + missing_wh * self._reserve_per_wh - self._allowed, 0)
+        reserve: Ints = missing_wh * self._reserve_per_wh
+        return np.maximum(self._before_gain(dispatch) + reserve - self._allowed, 0)
 
-    def _earlier_losses(self) -> Ints:
-        """What opening with less charge than alone costs now, beyond what was paid for that charge."""
+    def _inherited(self) -> Ints:
+        """What opening with another charge than alone saves (+) or costs (-), beyond its price."""
         opening = self.market.opening
         own = self._own_cost + self._value(opening.charge_mwh) - self._value(self._own.closing_mwh)
         alone = self.alone.cost + self._value(opening.alone_charge_mwh) - self._value(self.alone.closing_mwh)
-        return np.maximum(own - alone, 0)
+        return alone - own
 
     def bills(self, dispatch: Dispatch) -> Ints:
         market = self.market
         if not market.connected:
             return dispatch.grid_cost(market)
         gain, least = self._gains(dispatch).sum(), self._least_shares(dispatch)
-        shares = fill(gain, [least, np.maximum(self._trade_shares - least, 0), self._earlier_losses()])
-        storage_gain = gain - shares.sum()
-        shares += apportion(storage_gain // 2, np.abs(self.plain.outside_wh).sum(axis=1))
-        shares += apportion(gain - shares.sum(), market.fleet.capacity_wh * market.has_battery)
+        inherited = self._inherited()
+        shares = fill(gain, [least, np.maximum(self._trade_shares - least, 0), np.maximum(-inherited, 0)])
+        shares += self._storage_shares(gain - shares.sum(), np.maximum(inherited, 0))
         return self._before_gain(dispatch) - shares
+
+    def _storage_shares(self, gain: Ints, windfalls: Ints) -> Ints:
+        """Half goes by use of the grid and half by battery capacity.
+
+        What a member saves with energy that an earlier schedule left in its battery counts towards its share.
+        """
+        total = gain + windfalls.sum()
+        due = apportion(total // 2, np.abs(self.plain.outside_wh).sum(axis=1))
+        due += apportion(total - due.sum(), self.market.fleet.capacity_wh * self.market.has_battery)
+        return apportion(gain, np.maximum(due - windfalls, 0))
 
     def compensation(self, dispatch: Dispatch) -> Ints:
         return self._value(self.standalone.closing_mwh) - self._value(dispatch.closing_mwh)

@@ -112,10 +112,11 @@ class Horizon:
         """Solve as many slots as the tables have. Their matrix is the first rows of the whole."""
         costs, lowers, uppers, sides = (table.ravel() for table in tables)
         starts, columns, values = self._matrix
-        solver = highspy.Highs()
-        options = {"output_flag": False, "solver": "simplex", "presolve": "off"}
-        for option, setting in {**options, "time_limit": max(deadline - time.monotonic(), 0.0)}.items():
-            solver.setOptionValue(option, setting)
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
+        solver.setOptionValue("output_flag", False)
+        solver.setOptionValue("solver", "simplex")
+        solver.setOptionValue("presolve", "off")
+        solver.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))
         solver.addVars(len(costs), lowers, uppers)
         solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         size = starts[len(sides)]
