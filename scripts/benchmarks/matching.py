@@ -19,7 +19,7 @@ from tallywatt.model.units import Ints
 
 
 def least_distance(supply: Ints, demand: Ints, distance: Ints) -> int:
-    """Eqs. 18-20 with the grid as one more seller and buyer, farther than any. The members' part of the sum."""
+    """The members' part of Eq. 18, with the grid as one more seller and buyer, farther than any."""
     cost = np.pad(distance, (0, 1), constant_values=distance.max(initial=0) + 1)
     sellers, buyers = cost.shape
     sold = sparse.kron(sparse.eye(sellers - 1, sellers), np.ones((1, buyers)))

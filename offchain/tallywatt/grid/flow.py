@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
-from power_grid_model.errors import PowerGridError
+from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
 
 from tallywatt.errors import InputError
 from tallywatt.grid.reduction import Network

@@ -14,7 +14,7 @@ from tallywatt.model.units import Ints
 @lru_cache(maxsize=1)  # One period after another has the same feeder and members.
 def cable_distances_mm(feeder: Feeder, buses: tuple[str, ...]) -> Ints:
     """The shortest way between each two buses. Only lines have a length."""
-    neighbours = defaultdict(list)
+    neighbours: dict[str, list[tuple[str, int]]] = defaultdict(list)
     ways = [((line.from_bus, line.to_bus), round((line.length_m or 0) * 1000)) for line in feeder.lines]
     for ends, length in [*ways, *((device.buses, 0) for device in feeder.devices)]:
         for bus in ends:

@@ -114,7 +114,7 @@ def _amount(row: Row, key: str, *, positive: bool = False, default: float | None
 
 def _choice(row: Row, key: str, options: Mapping[str, Item]) -> Item:
     if row[key].lower() not in options:
-        raise InputError.at(row.place, f"{key} {quoted(row[key])} is unknown", suggest(row[key], options))
+        raise InputError.at(row.place, f"{key} {quoted(row[key])} is unknown", suggest(row[key], [*options]))
     return options[row[key].lower()]
 
 
@@ -190,7 +190,7 @@ def _source_settings(path: Path) -> dict[str, float]:
         place = f"{path}, line {number}"
         found = re.fullmatch(r"(\d+(?:\.\d*|,\d{1,2})?) *([a-z]*)", value)
         if key not in _SOURCE_UNITS:
-            faults.add(place, f"{quoted(key)} is unknown", suggest(key, _SOURCE_UNITS))
+            faults.add(place, f"{quoted(key)} is unknown", suggest(key, [*_SOURCE_UNITS]))
         elif key in settings:
             faults.add(place, f"{key} is set twice", "Keep one")
         elif found and found[2] in _SOURCE_UNITS[key] and 0 < float(found[1].replace(",", ".")) <= _LARGEST:

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from power_grid_model import CalculationType
-from power_grid_model.errors import PowerGridError
-from power_grid_model.utils import json_deserialize
+from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
+from power_grid_model.utils import json_deserialize  # type: ignore[attr-defined]
 from power_grid_model.validation import validate_input_data
 
 from tallywatt.errors import InputError

@@ -101,7 +101,7 @@ class Feeder(Record):
 
     def supplied_buses(self) -> set[str]:
         """The buses that have a path to a source."""
-        neighbours = defaultdict(list)
+        neighbours: dict[str, list[str]] = defaultdict(list)
         ends = [(line.from_bus, line.to_bus) for line in self.lines]
         for buses in [*ends, *(device.buses for device in self.devices)]:
             for bus in buses:

@@ -21,8 +21,8 @@ from tallywatt.model.rules.grid import MatchingRules
 from tallywatt.model.units import MILLION, WH_PER_KWH, Floats, Ints
 from tallywatt.planning.shifting_response import Responses, best_responses, load_at
 
-_MAX_ROUNDS = 500
-_PATIENCE = 25
+_MAX_ROUNDS = 1000
+_PATIENCE = 120
 """Rounds without a nearer plan, after which the members are taken to be going round in a circle."""
 _HALVINGS = 30
 
@@ -115,7 +115,8 @@ def _in_whole_wh(loads_kwh: Floats, production_wh: Ints) -> Ints:
     whole = np.floor(exact + 1e-3).astype(np.int64)
     slots = np.arange(exact.shape[1])
     owed = np.zeros((2, len(slots)))
-    for row, fractions, side in zip(whole, exact - whole, (whole < production_wh).astype(int), strict=True):
+    sides = (whole < production_wh).astype(int)
+    for row, fractions, side in zip(whole, exact - whole, sides, strict=True):
         owed[side, slots] += fractions
         claims = np.where(fractions > 1e-3, owed[side, slots], -np.inf)
         raised = np.argsort(-claims, kind="stable")[: round(fractions.sum())]

@@ -120,8 +120,9 @@ def _load_rows(day: PlannedDay) -> Iterator[tuple[str, ...]]:
 
 
 def _compared(cases: Floats) -> list[str]:
-    """The three cases, and the change from the first to the last."""
-    change = f"{(cases[2] - cases[0]) / abs(cases[0]):+.1%}" if abs(cases[0]) >= 0.005 else ""
+    """The three cases, and the change from the first to the last unless the first is next to nothing."""
+    difference, base = cases[2] - cases[0], abs(cases[0])
+    change = f"{difference / base:+.1%}" if abs(difference) < 10 * base else ""
     return [*(f"{value:,.2f}" for value in cases), change]
 
 
