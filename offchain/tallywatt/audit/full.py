@@ -6,7 +6,7 @@ from dataclasses import replace
 from tallywatt.audit.proposal import period_name
 from tallywatt.chain.history import History, Proposal
 from tallywatt.errors import InputError, WitnessError
-from tallywatt.evidence.body import split_annex, unpack_int40
+from tallywatt.evidence.body import SLOT_BYTES, split_annex, unpack_int40
 from tallywatt.evidence.claim import Claim, Place
 from tallywatt.evidence.file import Evidence, short_id
 from tallywatt.evidence.formats import NewerFormat, to_hex
@@ -122,8 +122,10 @@ def _as_on_chain(claim: Claim, proposal: Proposal) -> Outcome:
     """The claim's outcome, with every part that the chain holds replaced by the chain's."""
     body, outcome = proposal.body, claim.outcome
     money = {name: column.tolist() for name, column in body.money.items()}
+    caps, repaid = money.pop("cap"), outcome.money["compensation"]
+    money["standalone"] = [cap + amount for cap, amount in zip(caps, repaid, strict=True)]
     table = body.slots or split_annex(proposal.header.inputs, proposal.annex)[0]
-    whole = len(table) == claim.inputs.slots * 5 * len(POOL_COLUMNS)
+    whole = len(table) == claim.inputs.slots * SLOT_BYTES
     pool = (
         dict(zip(POOL_COLUMNS, unpack_int40(table, len(POOL_COLUMNS)).tolist(), strict=True)) if whole else {}
     )

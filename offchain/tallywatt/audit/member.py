@@ -8,7 +8,7 @@ from eth_hash.auto import keccak
 
 from tallywatt.assets.battery import Fleet, self_consume
 from tallywatt.chain.history import History, Proposal
-from tallywatt.evidence.body import is_provable, pack_int40, split_annex, unpack_int40
+from tallywatt.evidence.body import SLOT_BYTES, is_provable, pack_int40, split_annex, unpack_int40
 from tallywatt.evidence.leaf import Leaf, MemberLeaves, PeriodLeaf
 from tallywatt.evidence.merkle import root_from
 from tallywatt.evidence.recompute import Finding
@@ -27,6 +27,12 @@ class Verdict:
     findings: list[Finding]
     bill: int | None = None
     """The bill on the chain; None unless the leaf is the one that was signed."""
+
+    @property
+    def standalone(self) -> int:
+        """The cost without trading in this period, from the member's own readings."""
+        tariffs = (np.array(self.entry.import_price), np.array(self.entry.export_price))
+        return int(energy_cost(_solo(self.entry.leaf)[0], *tariffs))
 
     @property
     def is_recomputed(self) -> bool:
@@ -85,36 +91,39 @@ def _authenticate(
 
 def _recompute(entry: PeriodLeaf, proposal: Proposal, before: Leaf | None) -> Iterator[tuple[str, str, str]]:
     leaf, checks = entry.leaf, proposal.header.inputs.checks
-    full_mwh = leaf.capacity_wh * 1000
-    carried = min(before.closing_mwh if before else leaf.opening_mwh, full_mwh)
+    carried = min(before.closing_mwh if before else leaf.opening_mwh, leaf.capacity_wh * 1000)
     if leaf.opening_mwh != carried:
         yield "opening charge in mWh", str(carried), str(leaf.opening_mwh)
         return
-    fleet = Fleet(*(np.array([size]) for size in (leaf.capacity_wh, leaf.limit_wh, leaf.efficiency_ppm)))
-    flow, closing = self_consume(leaf.net_wh[None], fleet, np.array([leaf.opening_mwh]))
-    residual, tariffs = leaf.net_wh + flow[0], (np.array(entry.import_price), np.array(entry.export_price))
-    expected = {"standalone": int(energy_cost(residual, *tariffs))}
-    if checks & (Checks.SDR | Checks.COIN):
-        if closing[0] != leaf.closing_mwh:
-            yield "closing charge in mWh", str(closing[0]), str(leaf.closing_mwh)
-        table = proposal.body.slots or split_annex(proposal.header.inputs, proposal.annex)[0]
-        whole = len(table) == len(residual) * 20
-        supply, demand, *prices = unpack_int40(table, 4) if whole else np.full((4, len(residual)), -1)
-        if (supply < np.maximum(-residual, 0)).any() or (demand < np.maximum(residual, 0)).any():
-            yield "slot totals", "at least this member's own energy", "less"
-            return
-        if checks & Checks.COIN:
-            expected |= _coins(proposal, residual, supply, demand)
-        else:
-            own_prices = np.array(
-                list(map(slot_prices, *(row.tolist() for row in (supply, demand, *tariffs))))
-            ).T
-            if not np.array_equal(own_prices, prices):
-                yield "slot prices", "those that follow from the totals", "others"
-            expected["bill"] = int(energy_cost(residual, *own_prices))
+    if not checks & (Checks.SDR | Checks.COIN):
+        return
+    residual, closing_mwh = _solo(leaf)
+    if closing_mwh != leaf.closing_mwh:
+        yield "closing charge in mWh", str(closing_mwh), str(leaf.closing_mwh)
+    table = proposal.body.slots or split_annex(proposal.header.inputs, proposal.annex)[0]
+    whole = len(table) == len(residual) * SLOT_BYTES
+    supply, demand, *prices = unpack_int40(table, 4) if whole else np.full((4, len(residual)), -1)
+    if (supply < np.maximum(-residual, 0)).any() or (demand < np.maximum(residual, 0)).any():
+        yield "slot totals", "at least this member's own energy", "less"
+        return
+    if checks & Checks.COIN:
+        expected = _coins(proposal, residual, supply, demand)
+    else:
+        columns = (supply.tolist(), demand.tolist(), entry.import_price, entry.export_price)
+        own_prices = np.array(list(map(slot_prices, *columns))).T
+        if not np.array_equal(own_prices, prices):
+            yield "slot prices", "those that follow from the totals", "others"
+        expected = {"bill": int(energy_cost(residual, *own_prices))}
     for name, amount in expected.items():
         if amount != (found := proposal.body.money[name][leaf.position]):
             yield name, format_money(amount), format_money(found)
+
+
+def _solo(leaf: Leaf) -> tuple[Ints, int]:
+    """What is left for the market after the home's own battery, and the closing charge."""
+    fleet = Fleet(*(np.array([size]) for size in (leaf.capacity_wh, leaf.limit_wh, leaf.efficiency_ppm)))
+    flow, closing = self_consume(leaf.net_wh[None], fleet, np.array([leaf.opening_mwh]))
+    return leaf.net_wh + flow[0], int(closing[0])
 
 
 def _coins(proposal: Proposal, residual_wh: Ints, supply_wh: Ints, demand_wh: Ints) -> dict[str, int]:

@@ -50,7 +50,7 @@ def _check_hashes(proposal: Proposal, logged_id: bytes) -> Iterator[_Mismatch]:
         "roster": (inputs.roster_hash, keccak(body.roster)),
         "pricing": (inputs.pricing_hash, hash_pricing(body.pricing)),
         "payments": (result.payments_hash, keccak(body.payments)),
-        "limits": (result.limits_hash, keccak(body.limits)),
+        "caps": (result.caps_hash, keccak(body.caps)),
         "contracts": (result.contracts_hash, keccak(body.contracts)),
         "annex": (result.annex_hash, hash_annex(proposal.annex)),
     }
@@ -101,7 +101,7 @@ def _check_sums(proposal: Proposal) -> Iterator[_Mismatch]:
     if total := sum(money["bill"].tolist()) + proposal.header.result.grid_amount:
         yield "", "sum of all amounts", format_money(0), format_money(total)
     if proposal.header.inputs.checks & Checks.CAPPED:
-        most = (money["standalone"] - money["compensation"]).tolist()
+        most = money["cap"].tolist()
         for account, limit, bill in zip(proposal.body.accounts, most, money["bill"].tolist(), strict=True):
             if bill > limit:
                 yield f"account {account}", "bill", f"at most {format_money(limit)}", format_money(bill)
@@ -113,7 +113,7 @@ def _check_contracts(proposal: Proposal, history: History) -> Iterator[_Mismatch
     if not checks & (Checks.BILATERAL | Checks.MERGING):
         return
     mandates = _mandates(proposal, history)
-    bills = (money["standalone"] - money["compensation"]).tolist()
+    bills = money["cap"].tolist()
     parties = {position: [position] for position in range(len(accounts))}
     for order, contract in enumerate(proposal.body.recorded_contracts, 1):
         a, b = contract.member_a, contract.member_b

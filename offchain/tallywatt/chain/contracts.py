@@ -21,6 +21,7 @@ DEPLOYMENT_FILE = "deployment.json"
 CONTRACT_VERSION = 1
 GRID = 0
 """The supplier's account."""
+GRID_NAME = "(grid)"
 
 
 class Terms(NamedTuple):

@@ -55,12 +55,12 @@ def throwaway_member(name: str) -> Key:
 class Keyring:
     """The keys that this process holds. Commands pick the one that a role calls for."""
 
-    def __init__(self, own: Iterable[Key], *, devnet: bool) -> None:
+    def __init__(self, own: Iterable[Key], *, devnet: bool, stand_ins: bool = True) -> None:
         self.own, self.devnet = tuple(own), devnet
         if not devnet:
             refuse_well_known(key.address for key in self.own)
-        stand_ins = map(throwaway, THROWAWAY_ROLES if devnet else ())
-        self._by_address = {key.address: key for key in (*self.own, *stand_ins)}
+        played = map(throwaway, THROWAWAY_ROLES if devnet and stand_ins else ())
+        self._by_address = {key.address: key for key in (*self.own, *played)}
 
     def get(self, address: str) -> Key | None:
         return self._by_address.get(address)

@@ -122,6 +122,18 @@ class Target:
             find_contracts(self.rpc, self.deployment, self.contract), open_keys(self.keystores)
         )
 
+    def connect_as(self, member: str | None) -> tuple["Connection", "Key"]:
+        from tallywatt.jobs.accounts import member_key
+
+        connection = self.connect()
+        return connection, member_key(connection, member)
+
+    @property
+    def has_keys(self) -> bool:
+        from tallywatt.chain.keys import KEYS_VARIABLE
+
+        return bool(self.keystores or os.environ.get(KEYS_VARIABLE))
+
 
 def target_options(command: Command) -> Command:
     """Add the flags that find a deployed community, and pass them on as `target`."""
@@ -134,3 +146,9 @@ def target_options(command: Command) -> Command:
         command(target=Target(rpc, deployment, contract, keystores), **others)
 
     return with_target
+
+
+member_options = stack(
+    click.option("--member", metavar="NAME", help="On a devnet, act with this member's throwaway key."),
+    target_options,
+)

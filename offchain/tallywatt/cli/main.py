@@ -6,26 +6,44 @@ from importlib import import_module
 
 import click
 
+from tallywatt.cli.console import notice
 from tallywatt.errors import TallywattError
 
-# Command name -> module of this package, in the order that --help lists them.
-COMMANDS = {
-    "demo": "local",
-    "init": "inputs",
-    "readings": "inputs",
-    "clear": "local",
-    "run": "local",
-    "audit": "auditing",
-    "report": "report",
-    "plan": "plan",
-    "invest": "invest",
-    "study": "study",
+# Heading -> command -> module of this package, in the order that --help lists them.
+SECTIONS = {
+    "Try it": {"demo": "local", "init": "inputs", "readings": "inputs", "clear": "local", "run": "local"},
+    "Look and plan": {
+        "report": "report",
+        "plan": "plan",
+        "invest": "invest",
+        "study": "study",
+    },
+    "Operate": {
+        **dict.fromkeys(("devnet", "deploy", "admit", "settle", "sign", "finalise"), "operating"),
+        **dict.fromkeys(("status", "reserve", "change", "keygen"), "governing"),
+    },
+    "Be a member": dict.fromkeys(
+        ("join", "deposit", "balance", "withdraw", "transfer", "mandate", "leave"), "member"
+    ),
+    "Check and contest": {
+        "audit": "auditing",
+        **dict.fromkeys(("leaf", "verify", "dispute", "rule"), "disputing"),
+    },
 }
+COMMANDS = {name: module for section in SECTIONS.values() for name, module in section.items()}
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, names in SECTIONS.items():
+            commands = {name: command for name in names if (command := self.get_command(ctx, name))}
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [(f"{name:<8}", command.get_short_help_str(68)) for name, command in commands.items()]
+                )
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
@@ -38,7 +56,7 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except TallywattError as error:
             for line in str(error).splitlines():
-                click.echo(f"error: {line}", err=True)
+                notice(f"error: {line}")
             ctx.exit(error.exit_code)
         except BrokenPipeError:
             # The reader, such as `head`, has what it wanted.
@@ -46,7 +64,7 @@ class _Commands(click.Group):
             ctx.exit(0)
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
-            click.echo(f"error: {place}{error.strerror or error}. Check the path and the disk.", err=True)
+            notice(f"error: {place}{error.strerror or error}. Check the path and the disk.")
             ctx.exit(2)
 
 

@@ -18,7 +18,7 @@ ANNEX_PAGE_BYTES = 120_000
 """Below the 128 KiB at which nodes refuse a transaction."""
 
 _CONTRACT = struct.Struct(">HHqqq32s")
-_SLOT_BYTES = 20
+SLOT_BYTES = 20
 
 
 class Body(NamedTuple):
@@ -26,7 +26,7 @@ class Body(NamedTuple):
 
     roster: bytes
     payments: bytes
-    limits: bytes
+    caps: bytes
     contracts: bytes
     tariffs: bytes
     slots: bytes
@@ -38,12 +38,11 @@ class Body(NamedTuple):
 
     @property
     def money(self) -> dict[str, Ints]:
-        """bill, standalone and compensation, and under NRGcoin minted and charged."""
+        """bill and cap (standalone less compensation), and under NRGcoin minted and charged."""
         members = len(self.roster) // 2
         payments = np.frombuffer(self.payments, ">i8").astype(np.int64).reshape(members, -1)
-        limits = np.frombuffer(self.limits, ">i8").astype(np.int64).reshape(members, 2)
         columns = dict(zip(("bill", "minted", "charged"), payments.T, strict=False))
-        return columns | {"standalone": limits[:, 0], "compensation": limits[:, 1]}
+        return columns | {"cap": np.frombuffer(self.caps, ">i8").astype(np.int64)}
 
     @property
     def recorded_contracts(self) -> list[Contract]:
@@ -90,7 +89,7 @@ def is_provable(inputs: InputsHeader) -> bool:
 def split_annex(inputs: InputsHeader, annex: bytes) -> tuple[bytes, bytes]:
     """An annex holds the slot table, where the proposal could not, and then the trades."""
     holds_slots = inputs.checks & (Checks.SDR | Checks.COIN) and not is_provable(inputs)
-    length = (inputs.end - inputs.start) // (inputs.slot_minutes * 60) * _SLOT_BYTES if holds_slots else 0
+    length = (inputs.end - inputs.start) // (inputs.slot_minutes * 60) * SLOT_BYTES if holds_slots else 0
     return annex[:length], annex[length:]
 
 

@@ -70,7 +70,7 @@ class Claim:
     outcome: Outcome
 
     def header(self, place: Place) -> Header:
-        hashes = map(keccak, (self.body.payments, self.body.limits, self.body.contracts, self._slot_table))
+        hashes = map(keccak, (self.body.payments, self.body.caps, self.body.contracts, self._slot_table))
         witness = {name: values.tolist() for name, values in self.witness.items()}
         details = [state_columns(self.opening), witness, vars(self.outcome)]
         result = ResultHeader._make(
@@ -99,7 +99,7 @@ class Claim:
         return Body(
             roster=tables.pack_roster(self.accounts),
             payments=packed("bill", "minted", "charged") if in_coins else packed("bill"),
-            limits=packed("standalone", "compensation"),
+            caps=tables.pack_money(self.outcome.caps),
             contracts=tables.pack_contracts(contracts),
             tariffs=self._tariffs if provable else b"",
             slots=self._slot_table if provable else b"",

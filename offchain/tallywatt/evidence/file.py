@@ -172,6 +172,9 @@ def _parse_outcome(fields: Json, members: int, slots: int) -> Outcome:
             ).all()
         ):
             raise ValueError("a contract or trade names no member")
-    if outcome.closing_state.charge_mwh.min() < 0 or {"alone", "bill"} - outcome.money.keys():
+    if (
+        outcome.closing_state.charge_mwh.min() < 0
+        or {"alone", "bill", "standalone", "compensation"} - outcome.money.keys()
+    ):
         raise ValueError("the outcome is incomplete")
     return outcome

@@ -17,7 +17,7 @@ INPUTS_TYPE = (
 )
 RESULT_TYPE = (
     "Result(bytes32 inputsHash,uint32 index,uint32 round,bytes32 parent,uint32 revises,"
-    "bytes32 revisedPaymentsHash,int64 gridAmount,bytes32 paymentsHash,bytes32 limitsHash,"
+    "bytes32 revisedPaymentsHash,int64 gridAmount,bytes32 paymentsHash,bytes32 capsHash,"
     "bytes32 contractsHash,bytes32 slotsHash,bytes32 annexHash,bytes32 chargesRoot,bytes32 detailsHash)"
 )
 _DOMAIN_TYPE = "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
@@ -71,7 +71,7 @@ class ResultHeader(NamedTuple):
     revised_payments_hash: bytes
     grid_amount: int
     payments_hash: bytes
-    limits_hash: bytes
+    caps_hash: bytes
     contracts_hash: bytes
     slots_hash: bytes
     annex_hash: bytes

@@ -37,6 +37,14 @@ class Outcome:
         return State(*(np.array(self.closing[name], dtype=np.int64) for name in STATE_COLUMNS))
 
     @property
+    def caps(self) -> list[int]:
+        """The most that each member may be billed, where the mechanism promises that."""
+        return [
+            cost - repaid
+            for cost, repaid in zip(self.money["standalone"], self.money["compensation"], strict=True)
+        ]
+
+    @property
     def has_prices(self) -> bool:
         return "buy_price" in self.slots
 

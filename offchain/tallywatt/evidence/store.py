@@ -4,9 +4,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from tallywatt.errors import InputError
+from tallywatt.evidence.claim import Claim, Place
 from tallywatt.evidence.file import Evidence, short_id
 from tallywatt.evidence.header import Domain, Header
-from tallywatt.evidence.claim import Claim, Place
 
 
 class EvidenceStore:

@@ -44,7 +44,7 @@ class Settler:
             try:
                 proposed = self._propose()
                 if (
-                    not finalise_ripe(self.follower, self.keyring, self.skip_window, self.progress)
+                    not finalise_ripe(self.follower, self.keyring.anyone(), self.skip_window, self.progress)
                     and not proposed
                 ):
                     return
@@ -73,7 +73,8 @@ class Settler:
     def _send(self, history: History, draft: Draft, signatures: object, still_expected: int) -> None:
         contracts, bond, claim = self.follower.contracts, history.terms.proposer_bond, draft.evidence.claim
         proposer = self._proposer(history)
-        contracts.top_up_stake(proposer, bond, bond * still_expected)
+        # The spare millionth keeps the stake's storage slot from emptying, which would cost gas to refill.
+        contracts.top_up_stake(proposer, bond, bond * still_expected + 1)
         queue.publish_annex(contracts, history, proposer, claim.annex)
         queue.propose(contracts, proposer, draft.evidence.header, claim.body, signatures, draft.revised)
 
@@ -82,16 +83,16 @@ class Settler:
         return own[0] if own else self.keyring.require("an oracle", *history.oracles)
 
 
-def finalise_ripe(follower: Follower, keyring: Keyring, skip_window: bool, progress: Progress) -> int:
+def finalise_ripe(follower: Follower, payer: Key, skip_window: bool, progress: Progress) -> int:
     """Do what anyone may: close challenges that are over, and finalise what has waited out its window."""
     contracts, history = follower.contracts, follower.sync()
     closed = 0
     while closable := queue.closable_challenges(history, contracts.node.now()):
-        contracts.settlement.send(keyring.anyone(), "closeChallenge", *closable[0])
+        contracts.settlement.send(payer, "closeChallenge", *closable[0])
         history, closed = follower.sync(), closed + 1
     if skip_window and history.pending and not any(proposal.open_challenges for proposal in history.pending):
         contracts.node.skip_to(max(proposal.deadline for proposal in history.pending))
     ripe = queue.ripe(history, contracts.node.now())
     for proposal in progress.track(ripe, "Finalising", len(ripe)):
-        queue.finalise(contracts, keyring.anyone(), proposal)
+        queue.finalise(contracts, payer, proposal)
     return closed + len(ripe)

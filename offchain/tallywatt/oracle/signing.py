@@ -7,7 +7,7 @@ from datetime import timedelta
 from tallywatt.chain.history import History
 from tallywatt.chain.keys import Keyring
 from tallywatt.errors import InputError, WitnessError
-from tallywatt.evidence.claim import Claim, Place, settings_of
+from tallywatt.evidence.claim import Place, settings_of
 from tallywatt.evidence.file import Evidence, short_id
 from tallywatt.evidence.header import NO_HASH, Header
 from tallywatt.evidence.recompute import (
@@ -59,11 +59,11 @@ class Signatures:
         return self.meter, list(self.by_oracle.values())[: self.quorum]
 
 
-def sign(evidence: Evidence, history: History, keyring: Keyring, *, as_meter: bool = True) -> Signatures:
+def sign(evidence: Evidence, history: History, keyring: Keyring) -> Signatures:
     """Add what signatures these keys can give, and drop any that do not count. No oracle signs unsigned inputs."""
     header, signatures = evidence.header, Signatures.on(evidence, history)
     meter, by_oracle = signatures.meter, dict(signatures.by_oracle)
-    if meter is None and as_meter and (key := keyring.get(history.terms.meter)):
+    if meter is None and (key := keyring.get(history.terms.meter)):
         meter = evidence.domain.sign(header.inputs.struct_hash, key.secret)
     for key in keyring.among(history.oracles):
         if meter and len(by_oracle) < signatures.quorum:

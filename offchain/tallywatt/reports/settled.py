@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tallywatt.chain.contracts import GRID
+from tallywatt.chain.contracts import GRID, GRID_NAME
 from tallywatt.chain.history import History
 from tallywatt.chain.record import ChainRecord
 from tallywatt.evidence.formats import to_hex
@@ -14,7 +14,7 @@ from tallywatt.reports.tables import Tables
 
 def tabulate(history: History, store: EvidenceStore) -> tuple[Tables, dict[int, str]]:
     """The tables, and the name that each account last went by."""
-    tables, names = Tables("", ""), {GRID: "(grid)"}
+    tables, names = Tables("", ""), {GRID: GRID_NAME}
     for proposal in history.latest_versions():
         claim = store.require(proposal.id).claim
         tables.community, tables.currency = claim.settings["community"], claim.settings["currency"]

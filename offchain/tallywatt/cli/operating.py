@@ -1,0 +1,170 @@
+"""Commands that start a chain, and put a community and its periods on it."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tallywatt.cli.chain_options import (
+    ADDRESS,
+    AMOUNT_OR_ZERO,
+    DAYS,
+    Target,
+    keystore_option,
+    open_keys,
+    rpc_option,
+    target_options,
+    terms_options,
+)
+from tallywatt.cli.console import Terminal, notice, say
+from tallywatt.cli.options import FILE, FOLDER, CommunityChoice, community_options, schedule_option
+
+_folder_option = click.option(
+    "--out", type=FOLDER, required=True, metavar="DIR", help="The deployment's folder."
+)
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(1, 65535), default=8545, show_default=True, help="On 127.0.0.1.")
+@click.option(
+    "--state", type=FOLDER, default="devnet", show_default=True, metavar="DIR", help="Where it is saved."
+)
+@click.option(
+    "--save-seconds", type=click.IntRange(1), default=60, show_default=True, help="Also saved on exit."
+)
+def devnet(port: int, state: Path, save_seconds: int) -> None:
+    """Run a local chain that keeps its state (anvil)."""
+    from tallywatt.chain.devnet import serve
+
+    def announce(url: str, process: int) -> None:
+        say(f"Devnet ready at {url} (anvil, process {process}), saved in {state}. Ctrl-C stops it.")
+
+    serve(state, port, save_seconds, announce)
+
+
+@click.command()
+@community_options
+@_folder_option
+@rpc_option
+@keystore_option
+@click.option("--token", type=ADDRESS, help="The ERC-20 to settle in, with at least 6 decimals.")
+@click.option("--grid", type=ADDRESS, help="The supplier's account.")
+@terms_options
+@click.option(
+    "--exit-notice-days", "exit_notice", type=DAYS, help="Time to bill a leaver; fixed. By default, 10."
+)
+@click.option(
+    "--change-delay-days", "change_delay", type=DAYS, help="Public delay on changes; fixed. By default, 31."
+)
+@click.option(
+    "--deposit", type=AMOUNT_OR_ZERO, help="Play money for each member on a devnet. By default, ample."
+)
+def deploy(
+    choice: CommunityChoice,
+    out: Path,
+    rpc: str,
+    keystores: tuple[Path, ...],
+    deposit: int | None,
+    **charter: Any,
+) -> None:
+    """Deploy the contracts and admit the members.
+
+    The first key is the operator's. On a devnet, throwaway keys and play money fill every role that you
+    leave out. If it is interrupted, run it again.
+    """
+    from tallywatt.jobs import settling
+    from tallywatt.oracle.setup import Charter
+
+    given = Charter(**{name: value for name, value in charter.items() if value is not None})
+    keys = open_keys(keystores)
+    address = settling.deploy(
+        choice.load(), out, rpc=rpc, charter=given, keys=keys, deposit=deposit, progress=Terminal()
+    )
+    say(f"Deployed at {address}, as {out / 'deployment.json'} records. Next: `tallywatt settle`.")
+
+
+@click.command()
+@community_options
+@target_options
+def admit(choice: CommunityChoice, target: Target) -> None:
+    """Let new members in the members file join."""
+    from tallywatt.oracle.setup import admit_members
+    from tallywatt.reports.closing import counted
+
+    connection = target.connect()
+    admitted = admit_members(connection.follower, connection.keyring, choice.load())
+    say(f"Admitted {counted(admitted, 'member')}. Each joins with its own key: `tallywatt join`.")
+
+
+@click.command()
+@community_options
+@_folder_option
+@rpc_option
+@keystore_option
+@click.option("--correct", is_flag=True, help="Revise final periods whose readings have changed.")
+@click.option("--keep-pending", is_flag=True, help="On a devnet, do not skip the challenge window.")
+@schedule_option
+def settle(
+    choice: CommunityChoice, out: Path, rpc: str, keystores: tuple[Path, ...], **switches: Any
+) -> None:
+    """Propose new periods, and finalise those that are due.
+
+    It resumes from what the chain says, so it is safe to repeat. Results that lack signatures are left in
+    the evidence folder for `tallywatt sign`.
+    """
+    from tallywatt.jobs import settling
+    from tallywatt.jobs.status import describe_queue
+    from tallywatt.reports.closing import closing_text, counted
+
+    keys = open_keys(keystores)
+    result = settling.settle(choice.load(), out, rpc=rpc, keys=keys, progress=Terminal(), **switches)
+    lines = describe_queue(result.history)
+    if result.unsigned:
+        first, missing = next(iter(result.unsigned.items()))
+        lines.append(
+            f"Waiting for signatures on {counted(len(result.unsigned), 'draft')}: {first} needs {missing}."
+        )
+        lines.append("Have them run `tallywatt sign` on the drafts, put the files back, and settle again.")
+    say(closing_text(result.tables, out, *lines))
+
+
+@click.command()
+@click.argument("files", type=FILE, nargs=-1, required=True)
+@click.option("--community", type=FILE, help="The meter authority's own community.toml.")
+@click.option(
+    "--set", "settings", multiple=True, metavar="SECTION.KEY=VALUE", help="Override a setting in it."
+)
+@target_options
+def sign(files: tuple[Path, ...], community: Path | None, settings: tuple[str, ...], target: Target) -> None:
+    """Check drafts, and sign them as meter authority or oracle.
+
+    The meter authority compares each draft with its own files, and an oracle recomputes it. The signature
+    is added to the file. Keep the previous period's file in the same folder.
+    """
+    from tallywatt.cli.auditing import finding_lines
+    from tallywatt.jobs.cosigning import cosign
+
+    own = CommunityChoice(community, None, None, None, None, settings).load() if community else None
+    signings = list(cosign(target.connect(), files, own))
+    for signing in signings:
+        if signing.findings:
+            say("\n".join([f"Refused {signing.path}:", *finding_lines(signing.findings)]))
+            raise click.exceptions.Exit(1)
+        say(
+            f"Signed {signing.path}. "
+            + (f"It still needs {signing.still_missing}." if signing.still_missing else "It is ready.")
+        )
+    if not signings:
+        notice("Nothing to sign: these files are on the chain already, or were overtaken.")
+
+
+@click.command()
+@target_options
+def finalise(target: Target) -> None:
+    """Finalise what is due. Anyone may, with no evidence."""
+    from tallywatt.jobs.status import describe_queue
+    from tallywatt.oracle.settler import finalise_ripe
+
+    connection = target.connect()
+    finalise_ripe(connection.follower, connection.keyring.anyone(), connection.plays_every_role, Terminal())
+    say("\n".join(describe_queue(connection.follower.sync())))

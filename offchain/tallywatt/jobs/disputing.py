@@ -1,0 +1,121 @@
+"""A member's leaves, its disputes, and the arbiter's rulings."""
+
+from datetime import date
+from pathlib import Path
+
+from tallywatt.audit.member import Verdict, verify_leaves
+from tallywatt.audit.proposal import period_name
+from tallywatt.chain.history import FLAWS, History, Proposal
+from tallywatt.chain.keys import Key
+from tallywatt.chain.node import NodeError
+from tallywatt.chain.record import ChainRecord
+from tallywatt.chain.refusal import Refusal, format_time
+from tallywatt.errors import ChainError, InputError
+from tallywatt.evidence.header import Domain
+from tallywatt.evidence.leaf import MemberLeaves, PeriodLeaf
+from tallywatt.evidence.store import EvidenceStore
+from tallywatt.jobs.accounts import account_of
+from tallywatt.jobs.connection import EVIDENCE_FOLDER, Connection
+from tallywatt.model.units import format_money
+
+_MAX_REASON_BYTES = 280
+
+
+def export_leaves(folder: Path, member: str, first: date | None, last: date | None) -> MemberLeaves:
+    """One member's leaves for the periods that stood when `folder` was last settled, pending ones too."""
+    record = ChainRecord.read(folder)
+    store = EvidenceStore(folder / EVIDENCE_FOLDER, record.domain)
+    entries, account = [], None
+    # Newest first, so that the name leads to its account and the account to its earlier names.
+    for proposal in reversed(record.history.queue):
+        claim = store.require(proposal.id).claim
+        inputs = claim.inputs
+        if account is None and member in inputs.names:
+            account = claim.accounts[inputs.names.index(member)]
+        if account in claim.accounts and (first or date.min) <= date.fromisoformat(inputs.label) <= (
+            last or date.max
+        ):
+            leaf = claim.leaf(claim.accounts.index(account))
+            entries.append(
+                PeriodLeaf(
+                    inputs.label,
+                    proposal.id,
+                    leaf,
+                    inputs.import_price.tolist(),
+                    inputs.export_price.tolist(),
+                )
+            )
+    if account is None or not entries:
+        raise InputError.at(
+            "--member", f"{member!r} is in none of these periods", "Use a name from bills.csv"
+        )
+    return MemberLeaves(record.domain, member, account, entries[::-1])
+
+
+def check_leaves(leaves: MemberLeaves, domain: Domain, history: History) -> list[Verdict]:
+    if leaves.domain != domain:
+        problem = f"these leaves are for contract {leaves.domain.contract} on chain {leaves.domain.chain_id}"
+        raise InputError.at("leaves", problem, "Name that deployment, or ask for your own community's leaves")
+    return verify_leaves(leaves, history)
+
+
+def dispute_leaves(connection: Connection, key: Key, leaves: MemberLeaves) -> str:
+    """Dispute the oldest pending period that the leaves show to be wrong: by proof if possible, else by claim."""
+    verdicts = check_leaves(leaves, connection.contracts.domain, connection.history)
+    wrong = [
+        (v.proposal, v) for v in verdicts if v.findings and v.proposal and v.proposal.status == "pending"
+    ]
+    if not wrong:
+        if any(v.findings and v.proposal and v.proposal.status == "final" for v in verdicts):
+            raise ChainError("the period that is wrong is final already. Ask the operator for a correction.")
+        return "Your leaves show nothing wrong in any pending period, so nothing was sent."
+    proposal, verdict = min(wrong, key=lambda pair: pair[0].index)
+    arguments = (proposal.header, proposal.body, verdict.entry.leaf)
+    if verdict.is_provable and (flaw := _flaw(connection, arguments)):
+        connection.contracts.settlement.send(key, "proveWrong", *arguments)
+        return (
+            f"The contract found a wrong {FLAWS[flaw]} in {verdict.entry.period} and voided that period, with all "
+            f"pending after it. {format_money(proposal.bond // 2)} of the proposer's bond is now your stake."
+        )
+    # Findings hold a member's own amounts, so only the field goes into the public reason.
+    return challenge(connection, key, proposal, f"my leaf disagrees: {verdict.findings[0].field}")
+
+
+def challenge(connection: Connection, key: Key, proposal: Proposal, reason: str) -> str:
+    if len(reason.encode()) > _MAX_REASON_BYTES:
+        raise InputError.at("--reason", f"it is over {_MAX_REASON_BYTES} bytes", "Shorten it")
+    contracts, terms = connection.contracts, connection.history.terms
+    account_of(connection, key.address)
+    contracts.top_up_stake(key, terms.challenge_bond)
+    contracts.settlement.send(key, "challenge", proposal.index, proposal.id, reason)
+    deadline = connection.follower.sync().proposals[proposal.id].disputes[-1].deadline
+    return (
+        f"Challenged {period_name(proposal)} with a bond of {format_money(terms.challenge_bond)}. "
+        f"The arbiter has until {format_time(deadline)}; without a ruling the period is voided."
+    )
+
+
+def pending_on(history: History, day: date) -> Proposal:
+    """The pending proposal for the period that begins on this day."""
+    for proposal in history.pending:
+        if period_name(proposal) == day.isoformat():
+            return proposal
+    names = ", ".join(map(period_name, history.pending[:10])) or "none"
+    raise ChainError(f"no pending period begins on {day}. Pending: {names}.")
+
+
+def rule(connection: Connection, day: date, account: int, *, upheld: bool) -> str:
+    proposal = pending_on(connection.history, day)
+    key = connection.keyring.require("the arbiter", connection.history.terms.arbiter)
+    connection.contracts.settlement.send(key, "rule", proposal.id, account, upheld)
+    if upheld:
+        return f"Upheld: {day} is void, with all pending after it, and the proposer's bond is forfeit."
+    return f"Dismissed: account {account}'s bond goes to the reserve."
+
+
+def _flaw(connection: Connection, arguments: tuple[object, ...]) -> int:
+    """Zero if the contract would find nothing, or could not finish within a transaction's gas."""
+    try:
+        return int(connection.contracts.referee.call("judge", *arguments)[0])
+    except (Refusal, NodeError):
+        return 0
