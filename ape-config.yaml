@@ -18,7 +18,7 @@ solidity:
   # The compiler's default is newer than the embedded chain (py-evm) understands.
   evm_version: prague
   optimize: true
-  optimization_runs: 200
+  optimization_runs: 600
   via_ir: true
   import_remapping:
     - "@openzeppelin/contracts=openzeppelin/5.7.0"

@@ -7,7 +7,7 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {SignedMath} from "@openzeppelin/contracts/utils/math/SignedMath.sol";
 import {ReentrancyGuardTransient} from "@openzeppelin/contracts/utils/ReentrancyGuardTransient.sol";
-import {Balances} from "./libraries/Balances.sol";
+import {Balances, Book} from "./libraries/Balances.sol";
 import {Codec} from "./libraries/Codec.sol";
 import {Rounding} from "./libraries/Rounding.sol";
 import {COIN, GRID, Inputs} from "./libraries/Types.sol";
@@ -20,7 +20,7 @@ import {IAccountOpener, Registry} from "./Registry.sol";
 /// balances. A negative balance is a debt. Whatever a debtor cannot pay comes from the reserve; beyond that,
 /// the creditors' payment is deferred until the reserve is refilled, which repaying a debt does.
 abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
-    using Balances for Balances.Book;
+    using Balances for Book;
     using Codec for bytes;
     using SafeCast for int256;
     using SafeCast for uint256;
@@ -40,9 +40,9 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
     /// @notice What each address has put up for bonds and is not now at stake.
     mapping(address holder => uint256 amount) public stakes;
 
-    Balances.Book private _money;
-    Balances.Book private _deferred;
-    Balances.Book private _coins;
+    Book private _money;
+    Book private _deferred;
+    Book private _coins;
 
     event Deposited(uint256 indexed account, uint256 amount);
     event Withdrawn(uint256 indexed account, uint256 amount);
@@ -98,7 +98,7 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
         uint256 account = REGISTRY.accountOf(msg.sender);
         (uint256 available,) = withdrawable(account);
         if (amount > available) revert MoreThanAvailable(amount, available);
-        _money.add(account, -int256(amount));
+        _money.move(account, -int256(amount));
         emit Withdrawn(account, amount);
         _pay(amount);
     }
@@ -115,7 +115,7 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
         uint256 account = REGISTRY.accountOf(msg.sender);
         (, uint256 available) = withdrawable(account);
         if (amount > available) revert MoreThanAvailable(amount, available);
-        _coins.add(account, -int256(amount));
+        _coins.move(account, -int256(amount));
         emit CoinsWithdrawn(account, amount);
         SafeERC20.safeTransfer(NRGCOIN, msg.sender, amount);
     }
@@ -125,7 +125,7 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
         // Setting credit against the account's own debt costs the reserve nothing.
         int256 affordable = int256(uint256(reserve)) + Rounding.positivePart(-_money.get(account));
         int256 amount = SignedMath.min(_deferred.get(account), affordable);
-        _deferred.add(account, -amount);
+        _deferred.move(account, -amount);
         totalDeferred -= uint128(uint256(amount));
         reserve -= uint128(uint256(_money.add(account, amount)));
         emit DeferredClaimed(account, uint256(amount));
@@ -174,7 +174,9 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
     {
         (money, deferred, coins) = (new int256[](count), new int256[](count), new int256[](count));
         for (uint256 i; i < count; ++i) {
-            (money[i], deferred[i], coins[i]) = (_money.get(first + i), _deferred.get(first + i), _coins.get(first + i));
+            money[i] = _money.get(first + i);
+            deferred[i] = _deferred.get(first + i);
+            coins[i] = _coins.get(first + i);
         }
     }
 
@@ -191,24 +193,14 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
     function _book(Inputs calldata inputs, bytes calldata roster, bytes calldata payments, bytes calldata revised)
         internal
     {
-        int256[] memory owed = new int256[](roster.length / Codec.ID_BYTES);
-        bool inCoins = inputs.checks & COIN != 0;
-        int256 minted = inCoins ? _bookCoins(inputs.coinPrice, roster, payments, revised, owed) : int256(0);
-        (int256 growth, int256 gridCredit) = (0, 0);
-        // The verifier bounded every amount and the roster.
-        unchecked {
-            for (uint256 i; i < owed.length; ++i) {
-                int256 amount = inCoins ? owed[i] : payments.changeAt(revised, i * 8);
-                owed[i] = amount;
-                gridCredit += amount;
-                growth += _money.add(roster.uint16At(i * Codec.ID_BYTES), -amount);
-            }
-        }
+        (int256[] memory owed, int256 gridCredit) = inputs.checks & COIN == 0
+            ? payments.billChanges(revised)
+            : _bookCoins(inputs.coinPrice, roster, payments, revised);
+        int256 growth = _money.debitEach(roster, owed);
         growth += _money.add(GRID, gridCredit);
         int256 uncovered = Rounding.positivePart(growth - int256(_freeReserve()));
         if (uncovered != 0) _defer(uint256(uncovered), gridCredit, roster, owed);
         reserve = (int256(uint256(reserve)) - growth + uncovered).toUint256().toUint128();
-        if (minted != 0) NRGCOIN.changeSupply(minted);
     }
 
     function _takeBond(uint256 amount) internal {
@@ -216,31 +208,36 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
         stakes[msg.sender] -= amount;
     }
 
-    /// @dev Fills `owed` with what is left to pay in currency, and returns the change in the coins' supply.
-    function _bookCoins(
-        uint64 coinPrice,
-        bytes calldata roster,
-        bytes calldata payments,
-        bytes calldata revised,
-        int256[] memory owed
-    ) private returns (int256 growth) {
+    /// @return owed What each member has left to pay in currency.
+    /// @return total Its sum.
+    function _bookCoins(uint64 coinPrice, bytes calldata roster, bytes calldata payments, bytes calldata revised)
+        private
+        returns (int256[] memory owed, int256 total)
+    {
+        owed = new int256[](roster.length / Codec.ID_BYTES);
+        int256[] memory spent = new int256[](owed.length);
         int256 gridCoins = 0;
+        // The verifier bounded every amount and the roster.
         unchecked {
             for (uint256 i; i < owed.length; ++i) {
-                uint256 account = roster.uint16At(i * Codec.ID_BYTES);
-                (int256 minted, int256 charged) =
-                    (payments.changeAt(revised, i * 24 + 8), payments.changeAt(revised, i * 24 + 16));
-                int256 held = _coins.get(account) + minted;
+                (int256 minted, int256 charged) = payments.coinsAt(i);
+                if (revised.length != 0) {
+                    (int256 mintedBefore, int256 chargedBefore) = revised.coinsAt(i);
+                    (minted, charged) = (minted - mintedBefore, charged - chargedBefore);
+                }
+                int256 paid = _coins.get(roster.uint16At(i * Codec.ID_BYTES)) + minted;
                 // A charge is paid in coins as far as they go. A refund first clears a coin debt.
-                int256 paid = charged >= 0
-                    ? SignedMath.min(charged, Rounding.positivePart(held))
-                    : SignedMath.max(charged, SignedMath.min(held, 0));
-                if (minted != paid) growth += _coins.add(account, minted - paid);
+                if ((paid < 0) != (charged < 0)) paid = 0;
+                else if ((paid > charged) != (charged < 0)) paid = charged;
                 gridCoins += paid;
-                owed[i] = Rounding.worthNearest(charged - paid, coinPrice);
+                if (paid != minted) spent[i] = paid - minted;
+                if (paid != charged) total += owed[i] = Rounding.worthNearest(charged - paid, coinPrice);
             }
         }
-        growth += _coins.add(GRID, gridCoins);
+        // Coins that repay a coin debt are not minted again, so the supply follows the positive balances.
+        int256 supply = _coins.debitEach(roster, spent);
+        supply += _coins.add(GRID, gridCoins);
+        if (supply != 0) NRGCOIN.changeSupply(supply);
     }
 
     /// @dev The grid account waits first; then this period's other creditors, in proportion. Their balances
@@ -263,8 +260,8 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
 
     function _withhold(uint256 account, uint256 amount) private returns (uint256) {
         if (amount != 0) {
-            _money.add(account, -int256(amount));
-            _deferred.add(account, int256(amount));
+            _money.move(account, -int256(amount));
+            _deferred.move(account, int256(amount));
         }
         return amount;
     }
@@ -275,7 +272,7 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
         _coins.open(account);
     }
 
-    function _credit(Balances.Book storage book, uint256 account, uint256 amount) private returns (int256) {
+    function _credit(Book storage book, uint256 account, uint256 amount) private returns (int256) {
         int256 balance = book.get(account) + amount.toInt256();
         if (balance > MAX_DEPOSITED) revert DepositTooLarge(balance);
         return book.add(account, int256(amount));

@@ -48,7 +48,13 @@ abstract contract Periods is Ledger, EIP712 {
     mapping(uint256 index => Proposal proposal) internal _proposals;
 
     event Proposed(
-        bytes32 indexed id, address proposer, uint40 deadline, uint56 bond, Header header, Body body, Signatures signatures
+        bytes32 indexed id,
+        address proposer,
+        uint40 deadline,
+        uint56 bond,
+        Header header,
+        Body body,
+        Signatures signatures
     );
     event AnnexPublished(bytes32 indexed link, bytes32 previous, bytes page);
     event Finalised(bytes32 indexed id);
@@ -92,12 +98,17 @@ abstract contract Periods is Ledger, EIP712 {
         nonReentrant
         onlyOracle
     {
-        if (header.inputs.revision != 0 || header.result.revises != 0 || header.result.revisedPaymentsHash != keccak256("")) {
+        if (
+            header.inputs.revision != 0 || header.result.revises != 0
+                || header.result.revisedPaymentsHash != keccak256("")
+        ) {
             revert NotANewPeriod();
         }
         if (header.inputs.end > block.timestamp) revert PeriodNotOver(header.inputs.end);
         uint40 expected = _requireTurn(header.result);
-        if (proposalCount != 0 && header.inputs.start != expected) revert NotTheNextPeriod(header.inputs.start, expected);
+        if (proposalCount != 0 && header.inputs.start != expected) {
+            revert NotTheNextPeriod(header.inputs.start, expected);
+        }
         _enqueue(header, body, signatures, body.payments[:0], header.inputs.end);
     }
 
@@ -120,7 +131,9 @@ abstract contract Periods is Ledger, EIP712 {
                 || Codec.hashFixedPart(header.inputs) != Codec.hashFixedPart(previous.inputs)
         ) revert CorrectionChangesTerms();
         bytes32 paid = previous.result.paymentsHash;
-        if (keccak256(previousPayments) != paid || header.result.revisedPaymentsHash != paid) revert PaymentsMismatch();
+        if (keccak256(previousPayments) != paid || header.result.revisedPaymentsHash != paid) {
+            revert PaymentsMismatch();
+        }
         old.superseded = true;
         _enqueue(header, body, signatures, previousPayments, settledUntil);
     }
@@ -154,7 +167,7 @@ abstract contract Periods is Ledger, EIP712 {
     /// made within it count. A void gives the oracles a second notice, so that a dispute cannot shed a bill.
     function heldBack(uint256 account) public view override returns (uint256) {
         uint256 pending = account == GRID ? _gridHold : _memberHold;
-        (,, uint40 leftAt) = REGISTRY.accounts(account);
+        uint256 leftAt = REGISTRY.accountAt(account).leftAt;
         uint256 cutoff = leftAt + REGISTRY.EXIT_NOTICE() * (_lastVoidAt >= leftAt ? 2 : 1);
         if (leftAt == 0 || block.timestamp <= cutoff) {
             return pending + (account == GRID ? 0 : REGISTRY.terms().minDeposit);

@@ -32,7 +32,7 @@ contract Referee {
         if (closingMwh != leaf.closingMwh) return (Flaw.Charge, account);
         flaw = header.inputs.checks & COIN == 0
             ? _judgeSdr(body, leaf.position, residualWh)
-            : _judgeCoins(body, leaf.position * header.inputs.paymentBytes(), residualWh);
+            : _judgeCoins(body, leaf.position, residualWh);
     }
 
     /// @dev Leaves are hashed twice, so that no inner node of a tree can pass for one.
@@ -47,6 +47,8 @@ contract Referee {
                 || leaf.generationWh.length != length
         ) revert LeafNotInPeriod("readings");
         account = roster.uint16At(leaf.position * Codec.ID_BYTES);
+        // Both reading lengths were fixed above, so no two leaves pack alike.
+        // slither-disable-next-line encode-packed-collision
         bytes32 readings = keccak256(
             abi.encodePacked(
                 leaf.salt,
@@ -59,7 +61,9 @@ contract Referee {
                 leaf.estimated
             )
         );
-        if (!MerkleProof.verifyCalldata(leaf.readingsProof, header.inputs.readingsRoot, keccak256(abi.encode(readings)))) {
+        if (!MerkleProof.verifyCalldata(
+                leaf.readingsProof, header.inputs.readingsRoot, keccak256(abi.encode(readings))
+            )) {
             revert LeafNotInPeriod("readings");
         }
         bytes32 charges = keccak256(abi.encodePacked(leaf.salt, uint16(account), leaf.openingMwh, leaf.closingMwh));
@@ -72,13 +76,15 @@ contract Referee {
     /// give back 90 Wh.
     function _selfConsume(Leaf calldata leaf) private pure returns (int256[] memory residualWh, uint256 storedMwh) {
         (bytes calldata demand, bytes calldata generation) = (leaf.demandWh, leaf.generationWh);
-        (uint256 full, uint256 limit, uint256 ppm) = (uint256(leaf.capacityWh) * 1000, leaf.limitWh, leaf.efficiencyPpm);
+        uint256 full = uint256(leaf.capacityWh) * 1000;
+        (uint256 limit, uint256 ppm) = (leaf.limitWh, leaf.efficiencyPpm);
         residualWh = new int256[](demand.length / Codec.READING_BYTES);
         storedMwh = leaf.openingMwh;
         // Readings and sizes have 32 bits, and the charge stays between zero and full.
         unchecked {
             for (uint256 slot; slot < residualWh.length; ++slot) {
-                int256 net = demand.uint32At(slot * Codec.READING_BYTES) - generation.uint32At(slot * Codec.READING_BYTES);
+                int256 net =
+                    demand.uint32At(slot * Codec.READING_BYTES) - generation.uint32At(slot * Codec.READING_BYTES);
                 uint256 wanted = full == 0 ? 0 : Math.min(uint256(net < 0 ? -net : net), limit);
                 if (wanted != 0 && net < 0) {
                     uint256 room = Math.ceilDiv((full - storedMwh) * 1000, ppm);
@@ -101,19 +107,26 @@ contract Referee {
         unchecked {
             for (uint256 slot; slot < residualWh.length; ++slot) {
                 uint256 offset = slot * Codec.SLOT_BYTES;
-                (int256 supply, int256 demand, int256 own) = (slots.int40At(offset), slots.int40At(offset + 5), residualWh[slot]);
+                (int256 supply, int256 demand, int256 own) =
+                    (slots.int40At(offset), slots.int40At(offset + 5), residualWh[slot]);
                 if (!_fits(own, supply, demand)) return Flaw.Totals;
                 (int256 buy, int256 sell) = SdrPricing.prices(
-                    supply, demand, tariffs.int40At(slot * Codec.TARIFF_BYTES), tariffs.int40At(slot * Codec.TARIFF_BYTES + 5)
+                    supply,
+                    demand,
+                    tariffs.int40At(slot * Codec.TARIFF_BYTES),
+                    tariffs.int40At(slot * Codec.TARIFF_BYTES + 5)
                 );
                 if (buy != slots.int40At(offset + 10) || sell != slots.int40At(offset + 15)) return Flaw.Price;
                 cost += own * (own > 0 ? buy : sell);
             }
         }
-        return Rounding.divNearest(cost, 1000) == body.payments.int64At(position * 8) ? Flaw.None : Flaw.Bill;
+        return
+            Rounding.divNearest(cost, 1000) == body.payments.int64At(position * Codec.BILL_BYTES)
+                ? Flaw.None
+                : Flaw.Bill;
     }
 
-    function _judgeCoins(Body calldata body, uint256 paymentAt, int256[] memory residualWh) private pure returns (Flaw) {
+    function _judgeCoins(Body calldata body, uint256 position, int256[] memory residualWh) private pure returns (Flaw) {
         bytes calldata slots = body.slots;
         int256[] memory supply = new int256[](residualWh.length);
         int256[] memory demand = new int256[](residualWh.length);
@@ -122,7 +135,7 @@ contract Referee {
             (supply[slot], demand[slot]) = (slots.int40At(offset), slots.int40At(offset + 5));
             if (!_fits(residualWh[slot], supply[slot], demand[slot])) return Flaw.Totals;
         }
-        (int256 minted, int256 charged) = (body.payments.int64At(paymentAt + 8), body.payments.int64At(paymentAt + 16));
+        (int256 minted, int256 charged) = body.payments.coinsAt(position);
         bool wrong = NrgPricing.isWrong(body.pricing, residualWh, supply, demand, uint256(minted), uint256(charged));
         return wrong ? Flaw.Coins : Flaw.None;
     }

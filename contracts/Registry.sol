@@ -2,7 +2,6 @@
 pragma solidity ^0.8.28;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
-import {BitMaps} from "@openzeppelin/contracts/utils/structs/BitMaps.sol";
 import {Governance} from "./Governance.sol";
 import {Codec} from "./libraries/Codec.sol";
 import {GRID, HALF_BPS, MAX_ACCOUNTS, Terms} from "./libraries/Types.sol";
@@ -15,8 +14,6 @@ interface IAccountOpener {
 /// @title Registry
 /// @notice The community's accounts. Joining takes both the operator's admission and the member's own key.
 contract Registry is Governance {
-    using BitMaps for BitMaps.BitMap;
-
     struct Account {
         address holder;
         uint40 from; // Billed only for periods that end after this,
@@ -35,13 +32,14 @@ contract Registry is Governance {
 
     IAccountOpener public immutable LEDGER = IAccountOpener(msg.sender);
 
-    Account[] public accounts;
     /// @notice One more than the `from` that an address was admitted with, or zero.
     mapping(address holder => uint256 fromPlusOne) public admissions;
     mapping(uint256 account => Mandate mandate) public mandates;
 
+    Account[] private _accounts;
     mapping(address holder => uint256 accountPlusOne) private _numbers;
-    BitMaps.BitMap private _present;
+    /// @dev One bit for each member who has not left.
+    uint256[MAX_ACCOUNTS / 256] private _present;
     uint40 private _latestFrom;
 
     event Admitted(address indexed holder, uint40 from);
@@ -83,22 +81,24 @@ contract Registry is Governance {
     function join(uint40 from) external {
         if (_numbers[msg.sender] != 0) revert AlreadyJoined(msg.sender);
         if (admissions[msg.sender] != uint256(from) + 1) revert NotAdmitted(msg.sender);
-        if (accounts.length == MAX_ACCOUNTS) revert RegistryFull();
+        if (_accounts.length >= MAX_ACCOUNTS) revert RegistryFull();
         uint256 account = _enrol(msg.sender, from);
-        _present.set(account);
+        _present[account >> 8] |= 1 << (account & 255);
+        // `Joined` carries this value.
+        // slither-disable-next-line events-maths
         if (from > _latestFrom) _latestFrom = from;
         LEDGER.openAccount(account);
     }
 
     /// @notice Ends a membership, by the member or the operator. Its money stays its own.
     function endMembership(uint256 account) external {
-        Account storage entry = accounts[account];
+        Account storage entry = _accounts[account];
         if (msg.sender != entry.holder && (msg.sender != owner() || account == GRID)) {
             revert NotTheirAccount(msg.sender, account);
         }
         if (entry.leftAt != 0) revert AlreadyLeft(account);
         entry.leftAt = uint40(block.timestamp);
-        _present.unset(account);
+        _present[account >> 8] &= ~(1 << (account & 255));
         emit Left(account, entry.leftAt);
     }
 
@@ -115,23 +115,27 @@ contract Registry is Governance {
         emit MandateSet(account, minShareBps, uint40(block.timestamp));
     }
 
+    function accountAt(uint256 account) external view returns (Account memory) {
+        return _accounts[account];
+    }
+
     function accountCount() external view returns (uint256) {
-        return accounts.length;
+        return _accounts.length;
     }
 
     /// @notice Reverts unless everyone on the roster, listed once, is a member for some of the period.
     function checkRoster(bytes calldata roster, uint40 start, uint40 end) external view {
         // In a steady community one bit answers for a member, and its own record is never loaded.
         bool allHaveBegun = _latestFrom < end;
-        uint256 last = GRID;
-        for (uint256 offset; offset < roster.length; offset += Codec.ID_BYTES) {
-            uint256 account = Codec.uint16At(roster, offset);
-            if (account <= last) revert RosterNotAscending(account);
-            last = account;
-            if (allHaveBegun && _present.get(account)) continue;
-            if (account >= accounts.length) revert NotAMember(account);
-            Account storage entry = accounts[account];
-            if (entry.from >= end || (entry.leftAt != 0 && entry.leftAt <= start)) revert NotAMember(account);
+        (uint256 last, uint256 bits) = (GRID, allHaveBegun ? _present[0] : 0);
+        unchecked {
+            for (uint256 offset; offset < roster.length; offset += Codec.ID_BYTES) {
+                uint256 account = Codec.uint16At(roster, offset);
+                if (account <= last) revert RosterNotAscending(account);
+                if ((account ^ last) > 255) bits = allHaveBegun ? _present[account >> 8] : 0;
+                if ((bits >> (account & 255)) & 1 == 0) _requireMember(account, start, end);
+                last = account;
+            }
         }
     }
 
@@ -145,19 +149,29 @@ contract Registry is Governance {
     }
 
     function accountOf(address holder) public view returns (uint256) {
+        // Zero means no account.
+        // slither-disable-next-line incorrect-equality
         if (_numbers[holder] == 0) revert NoAccount(holder);
         return _numbers[holder] - 1;
     }
 
     function _enrol(address holder, uint40 from) private returns (uint256 account) {
-        account = accounts.length;
-        accounts.push(Account(holder, from, 0));
+        account = _accounts.length;
+        _accounts.push(Account(holder, from, 0));
         _numbers[holder] = account + 1;
         emit Joined(account, holder, from);
     }
 
+    function _requireMember(uint256 account, uint40 start, uint40 end) private view {
+        if (account >= _accounts.length) revert NotAMember(account);
+        Account storage entry = _accounts[account];
+        if (entry.from >= end || (entry.leftAt != 0 && entry.leftAt <= start)) revert NotAMember(account);
+    }
+
     function _mandateOf(uint256 account, bool ever) private view returns (uint16) {
         Mandate memory mandate = mandates[account];
+        // Zero means that no mandate was ever set.
+        // slither-disable-next-line incorrect-equality
         if (mandate.formerUntil == 0) return HALF_BPS;
         if (ever) return mandate.loosest;
         if (block.timestamp > mandate.formerUntil) return mandate.current;

@@ -74,7 +74,7 @@ contract Settlement is Periods {
         VERIFIER.checkTables(header, body);
         (Flaw flaw, uint256 account) = REFEREE.judge(header, body, leaf);
         if (flaw == Flaw.None) revert NothingWrong();
-        (address member,,) = REGISTRY.accounts(account);
+        address member = REGISTRY.accountAt(account).holder;
         emit ProvedWrong(id, account, flaw);
         _punish(header.result.index, member);
     }

@@ -3,12 +3,22 @@ pragma solidity ^0.8.28;
 
 import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
-import {SignedMath} from "@openzeppelin/contracts/utils/math/SignedMath.sol";
 import {Codec} from "./libraries/Codec.sol";
 import {NrgPricing} from "./libraries/NrgPricing.sol";
 import {Rounding} from "./libraries/Rounding.sol";
 import {
-    BILATERAL, Body, CAPPED, COIN, HALF_BPS, Header, Inputs, MERGING, NEGOTIATED, Signatures, Terms, WHOLE_BPS
+    BILATERAL,
+    Body,
+    CAPPED,
+    COIN,
+    HALF_BPS,
+    Header,
+    Inputs,
+    MERGING,
+    NEGOTIATED,
+    Signatures,
+    Terms,
+    WHOLE_BPS
 } from "./libraries/Types.sol";
 import {Registry} from "./Registry.sol";
 
@@ -59,6 +69,8 @@ contract Verifier {
         address last = address(0);
         for (uint256 i; i < signatures.oracles.length; ++i) {
             signer = ECDSA.recover(resultDigest, signatures.oracles[i]);
+            // The registry is our own, and the proposer chooses how many signatures to pay for.
+            // slither-disable-next-line calls-loop
             if (!REGISTRY.isOracle(signer)) revert NotAnOracle(signer);
             if (signer <= last) revert SignersNotAscending(signer);
             last = signer;
@@ -78,11 +90,11 @@ contract Verifier {
         checkTables(header, body);
         // A correction has the roster that was checked when the period was new.
         if (revised.length == 0) REGISTRY.checkRoster(body.roster, inputs.start, inputs.end);
-        int256[] memory savings;
-        (savings, memberHold, gridHold) = _checkBills(header, body, revised);
-        if (inputs.checks & (BILATERAL | MERGING) != 0) _checkContracts(inputs, body, savings);
+        (memberHold, gridHold) = _checkBills(header, body);
+        if (inputs.checks & (BILATERAL | MERGING) != 0) _checkContracts(inputs, body);
         else if (body.contracts.length != 0) revert TableMismatch("contracts");
         if (inputs.checks & COIN != 0) (memberHold, gridHold) = _checkCoins(inputs, body, revised);
+        else if (revised.length != 0) (memberHold, gridHold) = _holdsOfCorrection(body.payments, revised);
     }
 
     /// @notice Reverts unless each table has the right size and the hash that was signed.
@@ -92,11 +104,13 @@ contract Verifier {
         if (inputs.end <= inputs.start || slotSeconds == 0 || (inputs.end - inputs.start) % slotSeconds != 0) {
             revert BadSpan(inputs.start, inputs.end);
         }
+        // Rounding down is meant: a roster with a stray byte then fails its size check.
+        // slither-disable-next-line divide-before-multiply
         uint256 members = body.roster.length / Codec.ID_BYTES;
         if (members == 0 || members > MAX_ROSTER) revert TableMismatch("roster");
         _checkTable("roster", body.roster, members * Codec.ID_BYTES, inputs.rosterHash);
         _checkTable("payments", body.payments, members * inputs.paymentBytes(), header.result.paymentsHash);
-        _checkTable("limits", body.limits, members * Codec.LIMIT_BYTES, header.result.limitsHash);
+        _checkTable("caps", body.caps, members * Codec.CAP_BYTES, header.result.capsHash);
         uint256 contractBytes = body.contracts.length - body.contracts.length % Codec.CONTRACT_BYTES;
         _checkTable("contracts", body.contracts, contractBytes, header.result.contractsHash);
         if (keccak256(abi.encodePacked(body.pricing)) != inputs.pricingHash) revert TableMismatch("pricing");
@@ -109,8 +123,9 @@ contract Verifier {
     }
 
     /// @dev Each contract in turn; then what members save must be exactly what the contracts give them.
-    function _checkContracts(Inputs calldata inputs, Body calldata body, int256[] memory savings) private view {
+    function _checkContracts(Inputs calldata inputs, Body calldata body) private view {
         uint8 checks = inputs.checks;
+        int256[] memory savings = _savings(body.payments, body.caps, inputs.paymentBytes());
         // A party's mandate is the strictest of its members'. It is kept at the party's first position.
         uint256[] memory mandates =
             checks & NEGOTIATED == 0 ? new uint256[](0) : REGISTRY.mandatesOf(body.roster, inputs.revision != 0);
@@ -132,7 +147,9 @@ contract Verifier {
                 }
                 if (
                     shareA != gain / 2
-                        && !(mandates.length != 0 && _allows(mandates[a], shareA, gain) && _allows(mandates[b], shareB, gain))
+                        && !(mandates.length != 0
+                            && _allows(mandates[a], shareA, gain)
+                            && _allows(mandates[b], shareB, gain))
                 ) revert SplitNotAllowed(order, shareA, shareB);
                 savings[a] -= shareA;
                 savings[b] -= shareB;
@@ -146,33 +163,46 @@ contract Verifier {
         _checkExplained(savings, checks & MERGING != 0);
     }
 
-    /// @return savings For each member, standalone - compensation - bill.
-    function _checkBills(Header calldata header, Body calldata body, bytes calldata revised)
+    function _checkBills(Header calldata header, Body calldata body)
         private
         pure
-        returns (int256[] memory savings, int256 memberHold, int256 gridHold)
+        returns (int256 memberHold, int256 gridHold)
     {
-        (bytes calldata payments, bytes calldata limits) = (body.payments, body.limits);
-        uint256 stride = header.inputs.paymentBytes();
-        bool capped = header.inputs.checks & CAPPED != 0;
-        savings = new int256[](limits.length / Codec.LIMIT_BYTES);
-        int256 sum = header.result.gridAmount;
-        // Every term is read from 64 bits.
+        (uint256 stride, bool capped) = (header.inputs.paymentBytes(), header.inputs.checks & CAPPED != 0);
+        (uint256 passed, int256 total, int256 highest) = body.payments.sumBills(body.caps, stride, MAX_AMOUNT, capped);
+        if (passed * stride != body.payments.length) {
+            int256 bill = body.payments.int64At(passed * stride);
+            if (bill > MAX_AMOUNT || bill < -MAX_AMOUNT) revert AmountOutOfRange(passed, bill);
+            revert WorseOffThanAlone(passed, bill - body.caps.capAt(passed));
+        }
+        if (total + header.result.gridAmount != 0) revert NotZeroSum(total + header.result.gridAmount);
+        return (highest, Rounding.positivePart(-total));
+    }
+
+    function _holdsOfCorrection(bytes calldata payments, bytes calldata revised)
+        private
+        pure
+        returns (int256 memberHold, int256 gridHold)
+    {
+        (int256[] memory changes, int256 total) = payments.billChanges(revised);
+        for (uint256 i; i < changes.length; ++i) {
+            if (changes[i] > memberHold) memberHold = changes[i];
+        }
+        gridHold = Rounding.positivePart(-total);
+    }
+
+    /// @dev For each member, how far its bill is below its cap.
+    function _savings(bytes calldata payments, bytes calldata caps, uint256 stride)
+        private
+        pure
+        returns (int256[] memory savings)
+    {
+        savings = new int256[](caps.length / Codec.CAP_BYTES);
         unchecked {
             for (uint256 i; i < savings.length; ++i) {
-                int256 bill = payments.int64At(i * stride);
-                if (bill > MAX_AMOUNT || bill < -MAX_AMOUNT) revert AmountOutOfRange(i, bill);
-                int256 saving = limits.int64At(i * Codec.LIMIT_BYTES) - limits.int64At(i * Codec.LIMIT_BYTES + 8) - bill;
-                if (capped && saving < 0) revert WorseOffThanAlone(i, -saving);
-                savings[i] = saving;
-                sum += bill;
-                int256 change = payments.changeAt(revised, i * stride);
-                if (change > memberHold) memberHold = change;
-                gridHold -= change;
+                savings[i] = caps.capAt(i) - payments.int64At(i * stride);
             }
         }
-        if (sum != 0) revert NotZeroSum(sum);
-        gridHold = Rounding.positivePart(gridHold);
     }
 
     /// @dev Dividing each share within a merged party would cost members x contracts, so there only the
@@ -194,24 +224,29 @@ contract Verifier {
         if (body.pricing.length == 0 || body.pricing[0] != int256(uint256(inputs.coinPrice))) {
             revert TableMismatch("pricing");
         }
-        bytes calldata payments = body.payments;
-        (uint256 stride, uint64 price) = (inputs.paymentBytes(), inputs.coinPrice);
-        uint256 members = payments.length / stride;
-        uint256 totalMinted = 0;
-        for (uint256 i; i < members; ++i) {
-            (int256 minted, int256 charged) = (payments.int64At(i * stride + 8), payments.int64At(i * stride + 16));
-            if (minted < 0 || minted > MAX_AMOUNT) revert AmountOutOfRange(i, minted);
-            if (charged < 0 || charged > MAX_AMOUNT || charged * int256(uint256(price)) > MAX_AMOUNT * 1e6) {
-                revert AmountOutOfRange(i, charged);
+        (bytes calldata payments, uint64 price) = (body.payments, inputs.coinPrice);
+        uint256 members = payments.length / Codec.COIN_PAYMENT_BYTES;
+        (uint256 totalMinted, int256 mostCharged) = (0, MAX_AMOUNT);
+        if (price > 1e6) mostCharged = MAX_AMOUNT * 1e6 / int256(uint256(price));
+        // Every term is read from 64 bits.
+        unchecked {
+            for (uint256 i; i < members; ++i) {
+                (int256 minted, int256 charged) = payments.coinsAt(i);
+                // As unsigned numbers, negative ones are too large.
+                if (uint256(minted) > uint256(MAX_AMOUNT)) revert AmountOutOfRange(i, minted);
+                if (uint256(charged) > uint256(mostCharged)) revert AmountOutOfRange(i, charged);
+                int256 bill = Rounding.worthNearest(charged - minted, price);
+                if (bill != payments.int64At(i * Codec.COIN_PAYMENT_BYTES)) revert BillIgnoresCoins(i, bill);
+                totalMinted += uint256(minted);
+                // At worst the member has no coins, and pays or is refunded in currency.
+                if (revised.length != 0) {
+                    charged -= revised.int64At(i * Codec.COIN_PAYMENT_BYTES + 16);
+                    if (charged < 0) gridHold -= Rounding.worthNearest(charged, price);
+                }
+                if (charged > memberHold) memberHold = charged;
             }
-            int256 bill = Rounding.worthNearest(charged - minted, price);
-            if (bill != payments.int64At(i * stride)) revert BillIgnoresCoins(i, bill);
-            totalMinted += uint256(minted);
-            // At worst the member has no coins, and pays or is refunded in currency.
-            int256 change = Rounding.worthNearest(payments.changeAt(revised, i * stride + 16), price);
-            memberHold = SignedMath.max(memberHold, change);
-            gridHold += Rounding.positivePart(-change);
         }
+        memberHold = Rounding.worthNearest(memberHold, price);
         // Each member's reward is rounded, by at most one millionth.
         uint256 cap = NrgPricing.highestRate(body.pricing) * inputs.injectedWh / 1000 + members;
         if (totalMinted > cap) revert MintAboveCap(totalMinted, cap);

@@ -1,38 +1,89 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
-import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {Rounding} from "./Rounding.sol";
 import {MAX_ACCOUNTS} from "./Types.sol";
+
+struct Book {
+    uint256[MAX_ACCOUNTS / 4] words;
+}
 
 /// @title Balances
 /// @notice Signed balances, four to a storage slot.
 /// @dev They are stored with an offset, so an open account's slot is never zero. The dear first write is
 /// then paid on joining, and settling costs the same in the first period as in any other.
 library Balances {
-    struct Book {
-        uint64[MAX_ACCOUNTS] shifted;
-    }
+    uint256 private constant MASK = 0xffffffffffffffff;
+    uint256 private constant SIGN = 0x8000000000000000;
+    int256 private constant OFFSET = int256(SIGN);
 
-    int256 private constant OFFSET = 1 << 63;
+    error BalanceOutOfRange();
 
+    /// @notice Accounts are opened in order, so the first of every four opens the rest with it.
     function open(Book storage book, uint256 account) internal {
-        book.shifted[account] = uint64(uint256(OFFSET));
+        if (account % 4 == 0) book.words[account / 4] = SIGN * (type(uint256).max / MASK);
     }
 
     function get(Book storage book, uint256 account) internal view returns (int256) {
         unchecked {
-            return int256(uint256(book.shifted[account])) - OFFSET;
+            return int256((book.words[account >> 2] >> ((account & 3) << 6)) & MASK) - OFFSET;
+        }
+    }
+
+    function move(Book storage book, uint256 account, int256 amount) internal {
+        // Callers' amounts are far below 2^255. A result that fits its 64 bits cannot carry into a neighbour's.
+        unchecked {
+            if (uint256(get(book, account) + amount + OFFSET) > MASK) revert BalanceOutOfRange();
+            book.words[account >> 2] += uint256(amount) << ((account & 3) << 6);
         }
     }
 
     /// @return growth The change in the part of the balance above zero, which is what tokens must back.
     function add(Book storage book, uint256 account, int256 amount) internal returns (int256 growth) {
-        // Callers' amounts are far below 2^255, and the cast refuses a sum outside 64 bits.
-        unchecked {
-            int256 before = get(book, account);
-            book.shifted[account] = SafeCast.toUint64(uint256(before + amount + OFFSET));
-            return Rounding.positivePart(before + amount) - Rounding.positivePart(before);
+        int256 before = get(book, account);
+        move(book, account, amount);
+        return Rounding.positivePart(before + amount) - Rounding.positivePart(before);
+    }
+
+    /// @notice `add` for a whole roster, taking `owed[i]` from its i-th account.
+    /// @dev Written in Solidity this loop alone cost a sixth of a period's gas. It loads and stores each slot
+    /// once for its four accounts. Account numbers have 16 bits, so it cannot write outside the book.
+    function debitEach(Book storage book, bytes calldata roster, int256[] memory owed)
+        internal
+        returns (int256 growth)
+    {
+        uint256 allBits = 0;
+        // slither-disable-start assembly
+        // solhint-disable-next-line no-inline-assembly
+        assembly ("memory-safe") {
+            let slot := book.slot
+            let word := sload(slot)
+            let amount := owed
+            let end := add(roster.offset, shl(1, mload(owed)))
+            for { let cursor := roster.offset } lt(cursor, end) { cursor := add(cursor, 2) } {
+                let account := shr(240, calldataload(cursor))
+                let wanted := add(book.slot, shr(2, account))
+                if xor(wanted, slot) {
+                    sstore(slot, word)
+                    slot := wanted
+                    word := sload(slot)
+                }
+                amount := add(amount, 32)
+                let shift := shl(6, and(account, 3))
+                let before := and(shr(shift, word), MASK)
+                let left := sub(before, mload(amount))
+                word := sub(word, shl(shift, mload(amount)))
+                growth := sub(growth, mload(amount))
+                // With the offset, bit 63 is set unless a balance is negative. Debts, which are rare, back nothing.
+                if iszero(and(eq(shr(63, left), 1), shr(63, before))) {
+                    allBits := or(allBits, left)
+                    if lt(left, SIGN) { growth := add(growth, sub(SIGN, left)) }
+                    if lt(before, SIGN) { growth := sub(growth, sub(SIGN, before)) }
+                }
+            }
+            sstore(slot, word)
         }
+        // slither-disable-end assembly
+        if (allBits > MASK) revert BalanceOutOfRange();
     }
 }

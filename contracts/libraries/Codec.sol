@@ -9,11 +9,13 @@ import {COIN, Header, Inputs, SDR} from "./Types.sol";
 /// @dev Reads are not bounds-checked: callers check each table's length once.
 library Codec {
     uint256 internal constant ID_BYTES = 2;
-    uint256 internal constant LIMIT_BYTES = 16;
+    uint256 internal constant CAP_BYTES = 8;
     uint256 internal constant CONTRACT_BYTES = 60;
     uint256 internal constant TARIFF_BYTES = 10;
     uint256 internal constant SLOT_BYTES = 20;
     uint256 internal constant READING_BYTES = 4;
+    uint256 internal constant BILL_BYTES = 8;
+    uint256 internal constant COIN_PAYMENT_BYTES = 24;
 
     /// @dev A calendar month, with room for a clock change.
     uint256 internal constant LONGEST_PROVABLE = 32 days;
@@ -23,8 +25,9 @@ library Codec {
         "Inputs(uint40 start,uint40 end,uint8 slotMinutes,bytes32 mechanism,uint8 checks,uint64 coinPrice,bytes32 rosterHash,bytes32 tariffsHash,bytes32 pricingHash,bytes32 settingsHash,uint16 revision,uint64 injectedWh,bytes32 readingsRoot)"
     );
     bytes32 private constant RESULT_TYPEHASH = keccak256(
-        "Result(bytes32 inputsHash,uint32 index,uint32 round,bytes32 parent,uint32 revises,bytes32 revisedPaymentsHash,int64 gridAmount,bytes32 paymentsHash,bytes32 limitsHash,bytes32 contractsHash,bytes32 slotsHash,bytes32 annexHash,bytes32 chargesRoot,bytes32 detailsHash)"
+        "Result(bytes32 inputsHash,uint32 index,uint32 round,bytes32 parent,uint32 revises,bytes32 revisedPaymentsHash,int64 gridAmount,bytes32 paymentsHash,bytes32 capsHash,bytes32 contractsHash,bytes32 slotsHash,bytes32 annexHash,bytes32 chargesRoot,bytes32 detailsHash)"
     );
+
     /* solhint-enable gas-small-strings, max-line-length */
 
     /// @notice The EIP-712 struct hash of the inputs.
@@ -54,7 +57,7 @@ library Codec {
 
     /// @notice A payment is a bill, followed under NRGcoin by the coins minted and charged.
     function paymentBytes(Inputs calldata inputs) internal pure returns (uint256) {
-        return inputs.checks & COIN == 0 ? 8 : 24;
+        return inputs.checks & COIN == 0 ? BILL_BYTES : COIN_PAYMENT_BYTES;
     }
 
     function uint16At(bytes calldata data, uint256 offset) internal pure returns (uint256) {
@@ -73,14 +76,67 @@ library Codec {
         return int256(uint256(LibBytes.loadCalldata(data, offset))) >> 192;
     }
 
-    /// @notice How much a payment's field differs from the version that it corrects, if there is one.
-    function changeAt(bytes calldata payments, bytes calldata revised, uint256 offset)
-        internal
-        pure
-        returns (int256)
-    {
+    /// @notice The most that a member may be billed: its stand-alone cost, counting wear and stored energy.
+    function capAt(bytes calldata caps, uint256 position) internal pure returns (int256) {
+        return int64At(caps, position << 3);
+    }
+
+    function coinsAt(bytes calldata payments, uint256 position) internal pure returns (int256 minted, int256 charged) {
         unchecked {
-            return int64At(payments, offset) - (revised.length == 0 ? int256(0) : int64At(revised, offset));
+            int256 row = int256(uint256(LibBytes.loadCalldata(payments, position * COIN_PAYMENT_BYTES)));
+            return ((row << 64) >> 192, (row << 128) >> 192);
         }
     }
+
+    // The last two run for every member of every period, and in Solidity took twice the gas.
+    // slither-disable-start assembly
+    /* solhint-disable no-inline-assembly */
+
+    /// @notice Every bill of a period without coins, less that of the version it corrects, if there is one.
+    /// @param revised Empty, or as long as `payments`.
+    function billChanges(bytes calldata payments, bytes calldata revised)
+        internal
+        pure
+        returns (int256[] memory values, int256 total)
+    {
+        values = new int256[](payments.length / BILL_BYTES);
+        assembly ("memory-safe") {
+            let source := payments.offset
+            // Reading past the end of the calldata gives zeros, which stand in for a missing version.
+            let toRevised := calldatasize()
+            if revised.length { toRevised := sub(revised.offset, source) }
+            let end := add(values, shl(5, mload(values)))
+            for { let target := values } lt(target, end) { source := add(source, BILL_BYTES) } {
+                let value := sub(sar(192, calldataload(source)), sar(192, calldataload(add(source, toRevised))))
+                target := add(target, 32)
+                mstore(target, value)
+                total := add(total, value)
+            }
+        }
+    }
+
+    /// @notice Adds up the bills, stopping at the first that is beyond `largest` or, if `capped`, above its cap.
+    /// @return passed How many bills came before that one.
+    function sumBills(bytes calldata payments, bytes calldata caps, uint256 stride, int256 largest, bool capped)
+        internal
+        pure
+        returns (uint256 passed, int256 total, int256 highest)
+    {
+        assembly ("memory-safe") {
+            let source := payments.offset
+            let row := caps.offset
+            for { let end := add(row, caps.length) } lt(row, end) { row := add(row, CAP_BYTES) } {
+                let bill := sar(192, calldataload(source))
+                let cap := sar(192, calldataload(row))
+                if or(gt(add(bill, largest), shl(1, largest)), and(capped, sgt(bill, cap))) { break }
+                if sgt(bill, highest) { highest := bill }
+                total := add(total, bill)
+                source := add(source, stride)
+            }
+            passed := div(sub(row, caps.offset), CAP_BYTES)
+        }
+    }
+
+    /* solhint-enable no-inline-assembly */
+    // slither-disable-end assembly
 }

@@ -47,7 +47,7 @@ struct Result {
     bytes32 revisedPaymentsHash;
     int64 gridAmount;
     bytes32 paymentsHash;
-    bytes32 limitsHash;
+    bytes32 capsHash;
     bytes32 contractsHash;
     bytes32 slotsHash;
     bytes32 annexHash;
@@ -64,7 +64,7 @@ struct Header {
 struct Body {
     bytes roster;
     bytes payments;
-    bytes limits;
+    bytes caps;
     bytes contracts;
     bytes tariffs;
     bytes slots;
