@@ -57,7 +57,10 @@ def load_community(
     config = read_settings(Path(path), {"mechanism": mechanism, "period": period}, settings)
     files, keys, place = _read_files(config), config.keys, config.place("readings")
     owned, unowned = assign_tracks(files.tracks, files.roster, place)
+    lengths = {natural_minutes(tracks) for tracks in owned if tracks}
     minutes = keys.slot_minutes or natural_minutes([track for tracks in owned for track in tracks])
+    if len(lengths) > 1 and not keys.slot_minutes:
+        files.notices.append(f"The meters' intervals differ; slots are {minutes} min (or set slot_minutes).")
     calendar, partial = choose_days(owned, keys.timezone or "UTC", 60 * minutes, (first_day, last_day), place)
     faults = Faults()
     prices = [_prices(tariff, calendar, faults) for tariff in files.tariffs]
@@ -71,7 +74,8 @@ def load_community(
         for name, (_, gaps) in outputs.items()
         if gaps.any()
     ]
-    hub_rows = ((0, len(files.members) - len(owned)), (0, 0))
+    if len(files.members) > len(owned):  # The hub has no readings.
+        energy = Energy(*(np.pad(array, ((0, 1), (0, 0))) for array in vars(energy).values()))
     return Community(
         name=keys.name,
         currency=keys.currency,
@@ -82,9 +86,9 @@ def load_community(
         last_day=calendar.last_day,
         rules=files.rules,
         members=tuple(files.members),
-        demand_wh=np.pad(energy.demand_wh, hub_rows),
-        generation_wh=np.pad(energy.generation_wh, hub_rows),
-        estimated=np.pad(energy.estimated, hub_rows),
+        demand_wh=energy.demand_wh,
+        generation_wh=energy.generation_wh,
+        estimated=energy.estimated,
         import_price=prices[0],
         export_price=prices[1],
         lowest_price=min(int(tariff.values.min()) for tariff in files.tariffs),

@@ -179,6 +179,10 @@ def _battery(row: Row) -> Battery:
             )
     faults.raise_any()
     kwh, kw, efficiency = sizes
+    if kwh is None and kw:
+        raise InputError.at(
+            row.place, "has a battery_kw but no battery_kwh", "Give the usable capacity, or 0"
+        )
     if not kwh:
         return Battery()
     if efficiency is not None and efficiency < 0.001:

@@ -86,7 +86,8 @@ def assign_tracks(tracks: Sequence[Track], roster: Roster, place: str) -> tuple[
     absent = [i for i, m in enumerate(roster.members) if not (owned[i] or i in roster.unmetered or m.left)]
     for index in absent[:_MOST_NOTICES]:
         name = roster.members[index].name
-        if match := nearest(name, strangers):
+        # As many unclaimed meters as members without one is a mix-up even if the names are unlike.
+        if match := nearest(name, strangers) or (len(strangers) <= len(absent) and next(iter(strangers), "")):
             problem = f"{quoted(name)} has no readings, while those of {quoted(match)} are nobody's"
             remedy = f"Correct the name or, in a column meter, give its meter or {NO_METER!r}"
             faults.add(roster.places[index], problem, remedy)

@@ -1,6 +1,5 @@
 """community.toml: its keys, the flags that override them, and where each was written."""
 
-import math
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -34,19 +33,13 @@ def _check_mechanism(name: str) -> str:
 
 
 def _check_price(value: object) -> float | str:
-    if isinstance(value, str) and value and not re.fullmatch(r"[-+£€$\d.,\s]+", value):
+    if isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value):
+        value = float(value)
+    if isinstance(value, str) and not re.fullmatch(r"[-+£€$\d.,\s]*", value):
         return _check_path(value)
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if (
-        isinstance(value, int | float)
-        and is_number
-        and abs(value) <= MAX_PRICE / MILLION
-        and math.isfinite(value)
-    ):
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= MAX_PRICE / MILLION:
         return value
-    raise ValueError(
-        f"a file, or a number without quotation marks, like 0.25, of at most {MAX_PRICE // MILLION:,}"
-    )
+    raise ValueError(f"a file, or a number like 0.25 of at most {MAX_PRICE // MILLION:,}")
 
 
 def _check_path(path: str) -> str:
@@ -136,6 +129,9 @@ def read_settings(path: Path, flags: Mapping[str, str | None], assignments: Sequ
     check_size(path, len(data), MAX_SETTINGS_BYTES)
     data, notes = as_utf8(str(path), data)
     text = re.sub(r"(?m)^```.*$", "", data.decode())
+    text = re.sub(
+        r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\u00a0", " "), text
+    )  # Pasted from a page.
     try:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

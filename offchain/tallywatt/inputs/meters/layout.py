@@ -37,37 +37,42 @@ class Layout:
     label_columns: list[int]
     """Those that say what a row holds: its direction, register or unit."""
     status_columns: list[int]
+    unused: list[str]
+    """Headers of the other columns of numbers."""
 
 
 def find_layout(table: TimedTable, settings: MeterSettings, known: Collection[str]) -> Layout:
     """`known` has the name_key of each member and meter, which makes a header a name whatever it says."""
     names, body = table.header.names, table.body
     free = [index for index in table.other_columns if index not in table.timing.labels]
-    meters = [index for index in free if _known_name(names[index], known) and body.holds_numbers(index)]
+    meters = [index for index in free if _known_name(names[index], known)]
+    meters = [index for index in meters if body.holds_numbers(index) or identifier_rank(names[index]) is None]
     texts = [index for index in free if index in body.columns and index not in meters]
     identifiers = [index for index in texts if identifier_rank(names[index]) is not None]
     statuses = [index for index in texts if _is_status(table, index)]
     labels = [index for index in texts if index not in identifiers + statuses and _is_label(table, index)]
     rest = [index for index in free if index not in identifiers + statuses + labels]
-    values = [i for i in rest if body.holds_numbers(i) or meaning_of(names[i]).unit]
+    values = [i for i in rest if i in meters or body.holds_numbers(i) or meaning_of(names[i]).unit]
     meter_column = _meter_column(table, identifiers, [index for index in rest if index not in values], known)
     if table.timing.labels:
         first = names[min(table.timing.labels)]
         block = Field("the times of day", tuple(table.timing.labels), Meaning(unit=meaning_of(first).unit))
-        return Layout("a day on each row", [block], meter_column, labels, statuses)
+        return Layout("a day on each row", [block], meter_column, labels, statuses, [])
     values = [i for i in values if i in meters or meaning_of(names[i]).unit or body.filled(i).any()]
     fields = [Field(names[index], (index,), meaning_of(names[index])) for index in values]
     if meter_column is None and (meters or _names_meters(fields)):
-        fields = [_as_meter(table, field, known) for field in fields if not _is_aside(field, known)]
-        return Layout("a column for each meter", fields, None, labels, statuses)
-    fields = [field for field in fields if not field.meaning.is_other or is_chosen(field.name, settings)]
+        unused = [field.name for field in fields if _is_aside(field, known)]
+        fields = [_as_meter(table, field, known) for field in fields if field.name not in unused]
+        return Layout("a column for each meter", fields, None, labels, statuses, unused)
+    unused = [f.name for f in fields if f.meaning.is_other and not is_chosen(f.name, settings)]
+    fields = [field for field in fields if field.name not in unused]
     if not fields:
         problem = f"has no column of energy among {listing([quoted(name) for name in names if name], 8)}"
         remedy = 'Call it demand_kwh, or set columns = ["NAME"] (--column)'
         raise InputError.at(table.sheet.place(table.header.line), problem, remedy)
     if not settings.columns:
         _refuse_misspellings(table, fields)
-    return Layout("a reading on each row", fields, meter_column, labels, statuses)
+    return Layout("a reading on each row", fields, meter_column, labels, statuses, unused)
 
 
 def is_chosen(name: str, settings: MeterSettings) -> bool:
@@ -150,8 +155,8 @@ def _is_aside(field: Field, known: Collection[str]) -> bool:
 def _as_meter(table: TimedTable, field: Field, known: Collection[str]) -> Field:
     name = _known_name(field.name, known)
     if name is None:
-        is_marked = field.meaning.unit or (field.meaning.channel and field.meaning.at_grid)
-        is_marked = is_marked or re.search(r"(?i)[ _](demand|generation|consumption|production)$", field.name)
+        ending = re.search(r"(?i)[ _](demand|generation|consumption|production)$", field.name)
+        is_marked = ending or field.meaning.unit or field.meaning.at_grid
         name = (without_meaning(field.name) if is_marked else "") or field.name
     if table.header.names.count(field.name) > 1:
         problem = f"has two columns for {quoted(field.name)}"

@@ -104,9 +104,7 @@ def _parse(sheet: Sheet, block: list[tuple[int, list[str]]]) -> tuple[str, str, 
     faults.raise_any()
     [(meter, channels)] = parsed.items()
     [(suffix, readings)] = channels.items()
-    if any(
-        len(reading.quality_method) > 3 or not reading.quality_method[:1].isalpha() for reading in readings
-    ):
+    if not all(re.fullmatch(r"[A-Z]\d*", str(flag)) for flag in {r.quality_method for r in readings}):
         problem = "has days below it with more values than its interval allows, or no quality flag"
         raise InputError.at(sheet.place(block[0][0]), problem, "Download the file again")
     return meter, suffix.upper(), readings

@@ -45,16 +45,14 @@ class Slotted(NamedTuple):
 
 def natural_minutes(tracks: Sequence[Track]) -> int:
     """The shortest slot that no meter's usual interval has to be split for."""
-    usual = (usual_step(np.maximum((track.end - track.start + 30) // 60, 1)) for track in tracks)
-    needs = {
-        next((m for m in SLOT_MINUTES if m % minutes == 0 or m >= 3 * minutes), 0) or _nearest(minutes)
-        for minutes in usual
-    }
-    return lcm(*needs)
+    usual = {usual_step(np.maximum((track.end - track.start + 30) // 60, 1)) for track in tracks}
+    # A register that is read once a day has to be split whatever the slot.
+    return lcm(*(_slot_for(minutes) for minutes in usual if minutes < 120 or min(usual) >= 120))
 
 
-def _nearest(minutes: int) -> int:
-    return min(SLOT_MINUTES, key=lambda slot: abs(slot - minutes))
+def _slot_for(minutes: int) -> int:
+    fitting = (slot for slot in SLOT_MINUTES if slot % minutes == 0 or slot >= 3 * minutes)
+    return next(fitting, min(SLOT_MINUTES, key=lambda slot: abs(slot - minutes)))
 
 
 def span_of(tracks: Sequence[Track], meters: int, step: int) -> tuple[int, int]:
@@ -108,7 +106,7 @@ def _joint_cover(covers: list[Ints], grid: Grid) -> Ints:
     """Registers that run side by side must all be read, each between its own first and last reading."""
     if len(covers) == 1:
         return np.minimum(covers[0], grid.step)
-    joint = np.minimum(np.maximum.reduce(covers), grid.step)
+    joint: Ints = np.minimum(np.maximum.reduce(covers), grid.step)
     for seconds in covers:
         read = np.flatnonzero(seconds)
         life = slice(read[0], read[-1] + 1)

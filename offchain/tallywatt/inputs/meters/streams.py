@@ -91,6 +91,8 @@ def _preferred(streams: list[Stream]) -> list[Stream]:
     chosen = []
     for channel in channels:
         alike = [stream for stream in streams if stream.meaning.channel == channel]
+        if len({stream.meaning.channel for stream in streams}) == 1:  # With no generation, both are the same.
+            alike = _narrow(alike, lambda m: not m.is_register)
         alike = _narrow(alike, lambda m: m.at_grid == wants_grid)
         if len({stream.field for stream in alike}) > 1:
             alike = _narrow(alike, lambda m: m.unit not in ("W", "kW"))

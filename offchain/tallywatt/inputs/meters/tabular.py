@@ -14,15 +14,15 @@ from tallywatt.inputs.limits import MAX_METERS
 from tallywatt.inputs.meters import measure
 from tallywatt.inputs.meters.intervals import Intervals, RowTimes, usual_step
 from tallywatt.inputs.meters.layout import Layout, find_layout
+from tallywatt.inputs.meters.remarks import preamble_meaning, row_statuses, sensor_meaning
 from tallywatt.inputs.meters.settings import ASK_CHANNEL, ASK_UNIT, MeterSettings
 from tallywatt.inputs.meters.streams import Stream, choose_streams
 from tallywatt.inputs.meters.track import MeterFile, Track
-from tallywatt.inputs.tables import vocabulary
 from tallywatt.inputs.tables.cells import fold, is_total
 from tallywatt.inputs.tables.clock import HOUR
 from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.inputs.tables.timed import TimedTable
-from tallywatt.inputs.tables.vocabulary import Channel, Meaning, Unit, meaning_of, words_of
+from tallywatt.inputs.tables.vocabulary import Channel, Meaning, Unit, meaning_of
 from tallywatt.model.units import Flags, Floats, Ints
 
 _PLAIN_COLUMNS = ("demand kwh", "generation kwh")
@@ -58,7 +58,7 @@ class _Reader:
         self.name = table.sheet.name
         self.rows = table.data_rows([index for field in layout.fields for index in field.columns])
         self.times = RowTimes(table, self.rows, settings)
-        self.context = _context(table)
+        self.context = preamble_meaning(table)
         self.facts: dict[str, dict[str, None]] = defaultdict(dict)
         self._latest: tuple[Ints, Intervals] | None = None
 
@@ -67,11 +67,11 @@ class _Reader:
         columns = sorted({index for stream in streams for index in stream.field.columns})
         rows = np.concatenate(list({id(stream.rows): stream.rows for stream in streams}.values()))
         self.numbers = self.table.numbers(columns, rows)
-        self.estimated, self.is_zero, self.is_void = _statuses(self.table, self.layout.status_columns)
-        series = [each for each in map(self._series, streams) if len(each.rows)]
+        self.estimated, self.is_zero, self.is_void = row_statuses(self.table, self.layout.status_columns)
+        series = self._with_values([self._series(stream) for stream in streams])
         self.table.faults.raise_any()
         if not series:
-            self.table.notes.append("every value is blank")
+            self.table.notes.append("holds no readings")
             return MeterFile(self.name, [], [self.layout.form], self.table.notes)
         cumulative = self._cumulative(series)
         inferred = self._inferred_unit(series, cumulative)
@@ -106,7 +106,7 @@ class _Reader:
     def _streams(self) -> list[Stream]:
         offered: dict[str, list[Stream]] = defaultdict(list)
         for meter, labels, rows in self._groups():
-            sensor = [_sensor_meaning(meter)] if meter.startswith("sensor.") else []
+            sensor = [sensor_meaning(meter)] if meter.startswith("sensor.") else []
             for field in self.layout.fields:
                 meaning = reduce(Meaning.refined_by, [*sensor, *map(meaning_of, labels)], field.meaning)
                 offered[field.meter or meter].append(
@@ -127,9 +127,8 @@ class _Reader:
             self.table.faults.add(place, "holds no electricity readings", "Check that it is the right file")
             self.table.faults.raise_any()
         used = {stream.name for stream in chosen}
-        self.facts["not using"] = {quoted(s.name): None for s in every if s.name not in used}
-        if not self.facts["not using"]:
-            del self.facts["not using"]
+        for name in [*(stream.name for stream in every if stream.name not in used), *self.layout.unused]:
+            self.facts["not using"][quoted(name)] = None
         return chosen
 
     def _intervals(self, rows: Ints) -> Intervals:
@@ -156,6 +155,14 @@ class _Reader:
         if unit := self.numbers[columns[0]].unit:
             stream = replace(stream, meaning=stream.meaning.refined_by(self._typed_unit(stream, unit)))
         return _Series(stream, *(arrays if is_filled.all() else (array[is_filled] for array in arrays)))
+
+    def _with_values(self, series: list[_Series]) -> list[_Series]:
+        """Without the blank series. Zeros beside a blank demand must not pass for a meter that reports."""
+        demands = [each for each in series if each.stream.meaning.channel == "demand"]
+        blank = {each.stream.meter for each in demands} - {e.stream.meter for e in demands if len(e.rows)}
+        if blank:
+            self.table.notes.append(f"the demand of {listing(sorted(blank))} is blank throughout")
+        return [e for e in series if len(e.rows) and (e.stream.meter not in blank or e.values.any())]
 
     def _has_own_interval(self, rows: Ints, is_filled: Flags) -> bool:
         """Whether blanks are no gaps but an hourly meter's column in a table of half hours."""
@@ -229,7 +236,7 @@ class _Reader:
         if unit in measure.WATTS:
             wh = series.values * measure.WATTS[unit] * (end - start) / HOUR
         else:
-            wh = series.values * measure.WATT_HOURS[unit]
+            wh = np.multiply(series.values, measure.WATT_HOURS[unit], out=series.values)
         if cumulative:
             start = end = end if self.table.timing.end else series.stamps
         kind = (
@@ -270,44 +277,3 @@ class _Reader:
             )
         self.facts["demand from"][f"{name} (assumed; otherwise set channel, --channel)"] = None
         return "demand"
-
-
-def _sensor_meaning(entity: str) -> Meaning:
-    """What a home automation sensor's name says. People call either direction "feed in"."""
-    meaning = meaning_of(entity.replace("feed_in", ""))
-    return replace(
-        meaning, is_tariff=False, is_total=False, is_register=meaning.is_register or meaning.is_total
-    )
-
-
-def _context(table: TimedTable) -> Meaning:
-    """The unit and direction that the rows above the header give, if they give just one."""
-    meanings = {cell: meaning_of(cell) for cell in table.header.preamble}
-    units = {m.unit for m in meanings.values() if m.unit and not m.is_other}
-    # In a title, "export" is the download and not the direction.
-    channels = {
-        m.channel for cell, m in meanings.items() if m.channel and not m.rest and "export" not in fold(cell)
-    }
-    return Meaning(
-        channels.pop() if len(channels) == 1 else None, unit=units.pop() if len(units) == 1 else None
-    )
-
-
-def _statuses(table: TimedTable, columns: list[int]) -> tuple[Flags, Flags, Flags]:
-    """The rows that the utility calls estimated, without any flow, and invalid."""
-    estimated, is_zero, is_void = np.zeros((3, len(table.body.lines)), dtype=bool)
-    for index in columns:
-        column = table.body.columns[index]
-        name = words_of(table.header.names[index])
-        if len(name) < 3 and vocabulary.ESTIMATED.any_of(name):
-            estimated |= column.where(
-                lambda text: fold(text) not in ("", "0", "no", "n", "false", "nein", "nee", "non")
-            )
-        estimated |= column.where(
-            lambda text: (
-                vocabulary.ESTIMATED.any_of(words_of(text)) or fold(text) in vocabulary.ESTIMATED_CODE
-            )
-        )
-        is_zero |= column.where(lambda text: vocabulary.NO_FLOW.fullmatch(fold(text)))
-        is_void |= column.where(lambda text: vocabulary.NO_DATA.fullmatch(fold(text)))
-    return estimated, is_zero, is_void

@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import count, dropwhile, islice, zip_longest
+from itertools import count, islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from tallywatt.inputs.tables.numbers import BLANKS, decimal_mark, is_blank, is_n
 from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.model.units import Flags, Floats, Ints
 
-LARGE_FILE_BYTES = 2 * MEGABYTE
-"""From here on pandas' parser repays the time that it takes to import."""
+LARGE_FILE_BYTES = MEGABYTE // 4
+"""A smaller file is read sooner than pandas is imported."""
 _CELLS_AT_ONCE = 200_000
 
 
@@ -34,7 +34,7 @@ class Column:
         return str(self.texts[self.codes[row]])
 
     def where(self, test: Callable[[str], object]) -> Flags:
-        return np.array([bool(test(text)) for text in self.texts], dtype=bool)[self.codes]
+        return np.array([bool(test(text)) for text in self.texts], dtype=bool).take(self.codes)
 
     def sample(self) -> list[str]:
         """Some of the distinct texts that are not blank."""
@@ -85,6 +85,23 @@ def _check_cells(sheet: Sheet, rows: int, width: int) -> None:
         raise InputError.at(sheet.name, problem, "Split it into smaller files")
 
 
+class _ColumnBuilder:
+    """Joins the pieces in which a column is read."""
+
+    def __init__(self) -> None:
+        self._written: dict[str, int] = defaultdict(count().__next__)
+        self._pieces: list[NDArray[np.int32]] = []
+
+    def add(self, texts: Sequence[str], codes: NDArray[Any] | slice = slice(None)) -> None:
+        self._pieces.append(np.fromiter(map(self._written.__getitem__, texts), np.int32, len(texts))[codes])
+
+    def build(self) -> Column:
+        tidied: dict[str, int] = defaultdict(count().__next__)
+        recoded = np.array([tidied[text] for text in clean_all(list(self._written))], dtype=np.int32)
+        codes = np.concatenate(self._pieces)
+        return Column(list(tidied), codes if len(tidied) == len(self._written) else recoded[codes])
+
+
 def _read_quickly(sheet: Sheet, after: int, width: int, numeric: Collection[int], mark: str) -> Body | None:
     """None where the text is not regular enough to be sure of every cell and line number."""
     import pandas as pd
@@ -93,64 +110,67 @@ def _read_quickly(sheet: Sheet, after: int, width: int, numeric: Collection[int]
     start = sum(map(len, islice(stream, after)))
     rows = sheet.text.count(b"\n", start) + (not sheet.text.endswith(b"\n"))
     _check_cells(sheet, rows, width)
+    floats = {index: np.empty(rows) for index in numeric}
+    builders = {index: _ColumnBuilder() for index in range(width) if index not in floats}
+    kinds: Any = {index: "float64" if index in floats else "category" for index in range(width)}
+    blanks: Any = dict.fromkeys(floats, BLANKS)
+    done = 0
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-            frame = pd.read_csv(
+            for frame in pd.read_csv(
                 stream,
                 sep=sheet.separator,
                 names=list(range(width)),
                 index_col=False,
-                dtype={index: "float64" if index in numeric else "category" for index in range(width)},
+                dtype=kinds,
                 decimal=mark,
-                na_values={index: list(BLANKS) for index in numeric},
+                na_values=blanks,
                 keep_default_na=False,
                 skipinitialspace=True,
                 skip_blank_lines=False,
-            )
+                low_memory=False,
+                chunksize=10 * _CELLS_AT_ONCE // width,
+            ):
+                for index, values in floats.items():
+                    values[done : done + len(frame)] = frame[index]
+                for index, builder in builders.items():
+                    texts, codes = frame[index].cat.categories.tolist(), frame[index].cat.codes.to_numpy()
+                    builder.add([*texts, ""] if codes.min() < 0 else texts, codes)  # -1 is a missing cell.
+                done += len(frame)
     except (ValueError, pd.errors.ParserWarning):
         return None
-    floats = {index: frame[index].to_numpy(np.float64) for index in numeric}
-    if len(frame) != rows or any(np.isinf(values).any() for values in floats.values()):
+    if done != rows or any(np.isinf(values).any() for values in floats.values()):
         return None
-    columns = {
-        index: _column(frame[index].cat.categories.tolist(), frame[index].cat.codes.to_numpy())
-        for index in range(width)
-        if index not in numeric
-    }
+    columns = {index: builder.build() for index, builder in builders.items()}
     body = Body(np.arange(after + 1, after + 1 + rows), columns, floats, mark if floats else None)
-    is_filled = np.zeros(rows, dtype=bool)
-    for index in range(width):
-        is_filled |= body.filled(index)
-    has_short_rows = sheet.text.count(sheet.separator.encode(), start) < is_filled.sum() * (width - 1)
-    return None if has_short_rows else body
+    return body if _has_full_rows(body, sheet.text.count(sheet.separator.encode(), start), width) else None
 
 
-def _column(texts: Sequence[str], codes: NDArray[np.signedinteger[Any]]) -> Column:
-    distinct: dict[str, int] = defaultdict(count().__next__)
-    recoded = list(map(distinct.__getitem__, clean_all(texts)))
-    if len(codes) and codes.min() < 0:  # pandas gives a missing cell the code -1.
-        recoded.append(distinct[""])
-    return Column(list(distinct), np.array(recoded, dtype=np.int32)[codes])
+def _has_full_rows(body: Body, separators: int, width: int) -> bool:
+    """Whether the separators add up. pandas pads a short row, and may cut a long one, without a word."""
+    if separators == len(body.lines) * (width - 1):
+        return True
+    filled = np.logical_or.reduce([body.filled(index) for index in range(width)]).sum()
+    return bool(separators == filled * (width - 1))
 
 
 def _read_row_by_row(sheet: Sheet, after: int, width: int) -> Body:
-    rows = (row for row in dropwhile(lambda row: row[0] <= after, sheet.rows()) if row[1])
-    distinct: dict[int, dict[str, int]] = defaultdict(lambda: defaultdict(count().__next__))
-    codes: dict[int, list[NDArray[np.int32]]] = defaultdict(list)
+    rows = (row for row in sheet.rows() if row[0] > after and row[1])
+    builders: dict[int, _ColumnBuilder] = defaultdict(_ColumnBuilder)
     lines: list[int] = []
     widths: list[int] = []
     while chunk := list(islice(rows, max(1, _CELLS_AT_ONCE // width))):
         earlier = len(lines)
-        lines.extend(line for line, _ in chunk)
-        widths.extend(len(cells) for _, cells in chunk)
+        numbers, cells = zip(*chunk, strict=True)
+        lines += numbers
+        widths += map(len, cells)
         width = max(width, *widths[earlier:])
         _check_cells(sheet, len(lines), width)
-        padded = zip_longest(range(width), *(cells for _, cells in chunk), fillvalue="")
-        for index, (_, *texts) in enumerate(padded):
-            if earlier and index not in codes:
-                codes[index].append(np.full(earlier, distinct[index][""], dtype=np.int32))
-            codes[index].append(np.fromiter(map(distinct[index].__getitem__, texts), np.int32, len(texts)))
+        for index, (_, *texts) in enumerate(zip_longest(range(width), *cells, fillvalue="")):
+            if earlier and index not in builders:
+                builders[index].add([""] * earlier)
+            builders[index].add(texts)
     if not lines:
         raise InputError.at(sheet.name, "has no rows below its header", "Export it again")
-    columns = {index: _column(list(distinct[index]), np.concatenate(codes[index])) for index in codes}
+    columns = {index: builder.build() for index, builder in builders.items()}
     return Body(np.array(lines), columns, widths=np.array(widths) if sheet.separator else None)

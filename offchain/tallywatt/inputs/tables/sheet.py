@@ -82,7 +82,7 @@ def sheets_of(name: str, data: bytes, encoding: str | None = None) -> list[Sheet
     text, notes = as_utf8(name, data, encoding)
     if text.startswith(b"```"):  # Pasted from a chat or a web page.
         text = re.sub(rb"(?m)^```.*$", b"", text)
-    if re.match(rb'\s*(\{|\[\s*[\[{\]"])', text):
+    if re.match(rb'\s*(//[^\n]*\s*)?(\{|\[\s*[\[{\]"])', text):
         return [Sheet(name, cells=json_rows(name, text), row_word="record", first_line=0, notes=notes)]
     for start in range(0, len(text) - MAX_LINE_BYTES, MAX_LINE_BYTES):
         if text.find(b"\n", start, start + MAX_LINE_BYTES) < 0:

@@ -101,7 +101,7 @@ def _parse_date(text: str, day_first: bool) -> int | None:
         words = fold(re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", text)).split()
         numbers = [word for word in words if word.isascii() and word.isdigit() and len(word) <= 4]
         months = [number for number in map(_month, words) if number]
-        if len(numbers) != 2 or not months or len(words) > 4:
+        if len(numbers) != 2 or not months or sum(map(str.isalpha, words)) != len(words) - 2:
             return None
         year, day_text = numbers if len(numbers[0]) == 4 else numbers[::-1]
         month, day = months[-1], int(day_text)
@@ -163,7 +163,7 @@ def _parse_freely(text: str, day_first: bool) -> Stamp | None:
         return _parse_iso(text.upper())
     if span := _RANGE.fullmatch(text):
         text = span[1]
-    if (midnight := _parse_date(text, day_first)) is not None and ":" not in text:
+    if (midnight := _parse_date(text, day_first)) is not None:
         return Stamp(midnight)
     if not (parts := _DATE_THEN_TIME.fullmatch(text)):
         return None

@@ -84,13 +84,16 @@ def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) ->
         remedy = "Give each row a time such as 2024-06-01T00:30"
         raise InputError.at(sheet.place(header.line), "has no column of dates", remedy)
     day_first, facts = _date_order(sheet, body, dated, spelling)
+    remarks = [cell for cell in header.preamble if not re.search(r"\d", cell)]
+    stated_zone = "UTC" if any(vocabulary.UTC.any_of(words_of(cell)) for cell in remarks) else ""
     parts: dict[Edge | None, list[Part]] = defaultdict(list)
     for index, kind in kinds.items():
         name, column = header.names[index], body.columns[index]
         if kind and not vocabulary.BOOKKEEPING.any_of(words_of(name)):
             edge = "start" if is_range(column.sample()[0]) else edge_of(name)
-            parts[edge].append(_parse(index, kind, name, column, day_first))
-    points = {edge: point for edge in ("start", "end", None) if (point := _point(parts, edge))}
+            parts[edge].append(_parse(index, kind, f"{name} {stated_zone}", column, day_first))
+    edges: tuple[Edge | None, ...] = ("start", "end", None)
+    points = {edge: point for edge in edges if (point := _point(parts, edge))}
     if not points:
         raise InputError.at(
             sheet.place(header.line), "has no column for the time of a reading", "Name it start"

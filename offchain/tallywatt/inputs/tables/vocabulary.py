@@ -6,7 +6,7 @@ A word with a star also matches inside a longer word, as in Gesamtverbrauch. Acc
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from tallywatt.inputs.tables.cells import fold
 
@@ -152,8 +152,8 @@ class Meaning:
 
     def refined_by(self, other: "Meaning") -> "Meaning":
         """This, with whatever `other` says in its place."""
-        stated = {key: value for key, value in vars(other).items() if value}
-        return replace(self, **stated | ({"at_grid": other.at_grid} if other.channel else {}))
+        stated: dict[str, Any] = {key: value for key, value in vars(other).items() if value}
+        return replace(self, **{**stated, "at_grid": other.at_grid if other.channel else self.at_grid})
 
 
 # The categories of Ausgrid's solar home data, which that data's notes give in kWh.
@@ -186,7 +186,7 @@ def meaning_of(text: str) -> Meaning:
     words = phrase.split()
     direction = next((entry for entry in _DIRECTIONS if entry[0].any_of(words)), None)
     units = [_UNITS[word] for word in words if word in _UNITS]
-    kinds = (*(entry[0] for entry in _DIRECTIONS), _TARIFF, _TOTAL, _REGISTER, _VALUE, _FILLER, _UNITS)
+    kinds = (*(entry[0] for entry in _DIRECTIONS), _TARIFF, _TOTAL, _REGISTER, _VALUE, _FILLER)
     meaning = Meaning(
         channel=direction[1] if direction else None,
         at_grid=direction[2] if direction else False,
@@ -196,9 +196,16 @@ def meaning_of(text: str) -> Meaning:
         is_total=_TOTAL.any_of(words),
         is_register=_REGISTER.any_of(words) or "meter reading" in phrase or "register" in words,
         is_value=_VALUE.any_of(words),
-        rest=" ".join(word for word in words if not any(word in kind for kind in kinds)),
+        rest=" ".join(
+            word for word in words if word not in _UNITS and not any(word in kind for kind in kinds)
+        ),
     )
-    return meaning.refined_by(_obis_meaning(code)) if (code := _OBIS.search(text)) else meaning
+    if not (code := _OBIS.search(text)):
+        return meaning
+    # "Verbrauch 1.8.0" is the difference between two readings of the register 1.8.0.
+    is_difference = meaning.channel and not meaning.at_grid and not meaning.is_register
+    meaning = meaning.refined_by(_obis_meaning(code))
+    return replace(meaning, is_register=False) if is_difference else meaning
 
 
 def _obis_meaning(code: re.Match[str]) -> Meaning:
@@ -222,13 +229,14 @@ def without_meaning(header: str) -> str:
 def edge_of(header: str) -> Edge | None:
     """Which end of an interval a column of times gives."""
     words = words_of(header)
-    is_start, is_end = _START.any_of(words), _END.any_of(words)
+    is_start, is_end = _START.any_of(words) or words[:1] == ["de"], _END.any_of(words) or words[:1] == ["a"]
     return "start" if is_start else "end" if is_end else None
 
 
 def identifier_rank(header: str) -> int | None:
     """How surely a column names the home or meter; 0 is surest, None not at all."""
-    words = words_of(header)
+    phrase = " ".join(words_of(header))
+    words = re.sub(r"(usage|metering|service|supply|delivery) point", "pod", phrase).split()
     ranks = [next((r for r, kind in enumerate(_IDENTIFIERS) if word in kind), None) for word in words]
     if any(rank is None and word not in _IDENTIFIER_FILLER for rank, word in zip(ranks, words, strict=True)):
         return None
