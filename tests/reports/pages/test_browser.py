@@ -9,6 +9,7 @@ from playwright.sync_api import sync_playwright
 
 from tallywatt.chain.keys import THROWAWAY_ORACLES, throwaway
 from tallywatt.chain.record import ChainRecord
+from tallywatt.reports.site import write_report
 from tests.reports.pages.scenes import (
     DAYS,
     NAMES,
@@ -194,6 +195,16 @@ def test_disputes_stay_text_and_a_correction_shows_its_difference(page, eventful
     first, (*_, bill, before, difference) = cells(page, ".bills tbody tr")
     assert before == first[-1]
     assert number(difference) == number(bill) - number(before) > 0
+
+
+def test_a_finding_is_flagged_on_its_period(page, copy):
+    finding = {"period": DAYS[0], "member": NAMES[0], "field": "bill", "expected": "1", "found": "2"}
+    write_report(copy, verdict={"audit": "failed", "audit_kind": "full", "findings": [finding]})
+    visit(page, copy, "explorer.html")
+    assert [row for row in listed(page) if "finding" in row[1]] == [(DAYS[0], "final 1 finding")]
+    assert cells(page, "#findings tbody tr") == [[DAYS[0], "account 1", "bill"]]
+    visit(page, copy, "statements/index.html")
+    assert cells(page, "#findings tbody tr") == [list(finding.values())]
 
 
 def test_no_page_is_wider_than_a_phone(page, eventful, coins):

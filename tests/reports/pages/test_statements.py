@@ -6,8 +6,10 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from tallywatt.chain.record import ChainRecord
+from tallywatt.cli.main import main
 from tallywatt.inputs.community import load_community
 from tallywatt.jobs.clearing import clear
 from tallywatt.model.rules import MECHANISM_NAMES
@@ -46,6 +48,8 @@ def test_every_mechanism_explains_each_bill_to_the_last_unit(starter, tmp_path, 
         assert figure_of(path, "exact-bill") == total(own, "bill")
         assert figure_of(path, "exact-alone") == total(own, "alone")
         assert sum(number(amount) for _, amount in cells_of(path, "why")) == total(own, "bill")
+        if rows_of(tmp_path / "contracts.csv"):
+            assert not any("community's prices" in title for title, _ in cells_of(path, "why"))
         assert "Not settled" in path.read_text("utf-8")
         assert not commands(path)
     assert not page.with_name("explorer.html").exists()
@@ -147,6 +151,26 @@ def test_commands_are_quoted_and_name_the_folder_that_the_run_became(coins):
             ["tallywatt", "leaf", str(coins), "--member", name, "--out", leaf],
             ["tallywatt", "verify", leaf, "--deployment", str(coins)],
         ]
+
+
+def test_the_commands_work_as_shown(eventful, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for account in ACCOUNTS:
+        for _, *arguments in commands(statement_path(eventful, account)):
+            done = CliRunner().invoke(main, arguments)
+            assert done.exit_code == 0, done.output
+        assert all(row["bill"] in done.output for row in rows_for(eventful / "bills.csv", account))
+
+
+def test_a_member_who_joins_late_has_only_its_own_periods(starter, tmp_path):
+    homes = community(starter, "central")
+    late = homes.members[0].model_copy(update={"joined": date.fromisoformat(DAYS[1])})
+    clear(replace(homes, members=(late, *homes.members[1:])), tmp_path)
+    write_report(tmp_path)
+    path, bills = statement_path(tmp_path, len(NAMES)), rows_for(tmp_path / "bills.csv", 1)
+    assert [row[0] for row in cells_of(path, "periods")] == list(DAYS[1:])
+    shares = sum(number(row[-1]) for row in cells_of(path, "contracts"))
+    assert shares == total(bills, "standalone") - total(bills, "compensation") - total(bills, "bill")
 
 
 def test_a_lasting_chain_is_verified_through_a_node(copy):

@@ -47,7 +47,7 @@ def chart(
 ) -> Chart:
     """Bars stack from zero, upwards and downwards, or stand side by side. `gap` is the part left empty."""
     spans = _spans(series, stacked)
-    ticks = _ticks(min(np.min(span) for span in spans), max(np.max(span) for span in spans))
+    ticks = _ticks(float(np.min(spans)), float(np.max(spans)))
 
     def height(values: Floats) -> list[float]:
         return list(np.round((ticks[-1] - values) / (ticks[-1] - ticks[0]) * _SIZE, 1).tolist())

@@ -1,4 +1,4 @@
-"""The community page. It shows totals and account numbers, so that every member may see it."""
+"""The community page. It names nobody and shows only totals, so that every member may see it."""
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,7 @@ def _savings_chart(savings: "pd.Series[int]", currency: str) -> Chart:
     series = [Series("Saved", "community", np.maximum(amounts, 0))]
     if amounts.min() < 0:
         series.append(Series("Paid more", "loss", np.minimum(amounts, 0)))
-    ranks = [str(rank) for rank in range(1, len(ranked) + 1)]
+    ranks = [f"#{rank}" for rank in range(1, len(ranked) + 1)]
     return chart("Savings by member", f"{currency}, ranked", ranks, series, gap=0.3 * (len(ranks) <= 60))
 
 

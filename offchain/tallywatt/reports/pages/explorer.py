@@ -1,5 +1,6 @@
 """The explorer. Apart from the audit's verdict, it holds only what anyone can read on the chain."""
 
+from collections import Counter
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,10 @@ def explorer_page(output: Output, record: ChainRecord, verdict: Verdict, notes: 
     results = [
         _result(output, record, proposal) | {"status": statuses[proposal.id]} for proposal in in_order_of_time
     ]
+    findings = Counter(finding.period for finding in verdict.findings)
+    for result in results:
+        # A voided result has been dealt with, and is not audited.
+        result["findings"] = 0 if result["status"] == "void" else findings[result["period"]]
     months: dict[str, list[str]] = {}
     for label in dict.fromkeys(result["period"] for result in results):
         months.setdefault(label[:7], []).append(label)

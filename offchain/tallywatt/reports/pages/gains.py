@@ -28,7 +28,7 @@ def member_gains(output: Output) -> Gains:
     so_far = np.zeros(accounts.max() + 1, np.int64)
     columns = ("account", "place", "order", "counterpart", "party_size", "gain", "share")
     blocks = [np.zeros((len(columns), 0), np.int64)]
-    contracts = {name: output.contracts[name].to_numpy() for name in output.contracts}
+    contracts = {name: output.contracts[name].to_numpy() for name in output.contracts.columns}
     places = np.arange(len(output.periods) + 1)
     starts, edges = (np.searchsorted(table["place"], places) for table in (output.bills, contracts))
     for place in np.unique(contracts["place"])[::-1]:

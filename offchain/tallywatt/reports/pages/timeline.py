@@ -30,10 +30,10 @@ class Timeline(NamedTuple):
         return short_dates(self.sums.index.tolist())
 
     def money(self, column: str) -> Floats:
-        return self.sums[column].to_numpy(float) / MILLION
+        return (self.sums[column] / MILLION).to_numpy(float)
 
     def kwh(self, column: str) -> Floats:
-        return self.sums[column].to_numpy(float) / WH_PER_KWH
+        return (self.sums[column] / WH_PER_KWH).to_numpy(float)
 
 
 def short_dates(dates: Sequence[str]) -> list[str]:

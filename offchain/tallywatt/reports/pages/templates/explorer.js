@@ -63,7 +63,7 @@ function billOf(result, member) {
 
 function facts(result) {
   const pairs = [
-    ["Covers", `${result.period} to ${result.lastDay}, under ${result.mechanism}`],
+    ["Covers", `${[...new Set([result.period, result.lastDay])].join(" to ")}, under ${result.mechanism}`],
     ["Result", code(result.id)],
     ["Corrects", result.corrects && code(result.corrects)],
     ["Proposed in", code(result.transaction)],
@@ -119,6 +119,7 @@ function summary(result, member) {
   const tags = [element("span", `tag ${result.status}`, result.status)];
   if (result.revision) tags.push(" ", element("span", "tag", `correction ${result.revision}`));
   if (result.disputes.length) tags.push(" ", element("span", "tag void", counted(result.disputes.length, "dispute")));
+  if (result.findings) tags.push(" ", element("span", "tag void", counted(result.findings, "finding")));
   const cells = [
     [result.period],
     tags,
