@@ -83,7 +83,7 @@ def k_means(shared: tuple[Floats, int], count: int) -> Result:
     """The fields of a Fit."""
     from sklearn.cluster import KMeans
     from sklearn.metrics import silhouette_score
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
     shapes, seed = shared
     # With several threads, the order of the sums, and so the result, could vary.

@@ -49,4 +49,4 @@ def towards(day_wh: Ints, homes: Sequence[int], target: float, chance: Chance) -
 
 
 def _ratio(own_peaks: Ints, joint_peak: Ints) -> Floats:
-    return np.maximum(own_peaks, 1) / np.maximum(joint_peak, 1)
+    return np.asarray(np.maximum(own_peaks, 1) / np.maximum(joint_peak, 1), np.float64)

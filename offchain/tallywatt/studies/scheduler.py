@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import CancelledError
+from contextlib import suppress
 
 from distributed import Client, KilledWorker, as_completed
 
@@ -30,7 +31,7 @@ def run_on_scheduler(job: Job, cases: Mapping[int, object], address: str, progre
                 loaded = client.submit(_unpack, pickle.dumps(job), release(), pure=False)
             futures = client.map(_work, [loaded] * len(cases), list(cases.values()), pure=False)
             numbers = dict(zip(futures, cases, strict=True))
-            for future in as_completed(futures):
+            for future in as_completed(futures, client.loop):  # type: ignore[no-untyped-call]
                 yield numbers[future], future.result()
         except KilledWorker as error:
             problem = "one case killed several workers, perhaps for want of memory"
@@ -44,10 +45,11 @@ def run_on_scheduler(job: Job, cases: Mapping[int, object], address: str, progre
 
 def _connect(address: str) -> Client:
     remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError.at("--scheduler", f"no Dask scheduler answers at {address!r}", remedy) from error
+    # Without an address, Dask would quietly start a cluster of its own.
+    if address.strip():
+        with suppress(OSError, ValueError, RuntimeError):
+            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    raise InputError.at("--scheduler", f"no Dask scheduler answers at {address!r}", remedy)
 
 
 def _same_release(wanted: str) -> str:

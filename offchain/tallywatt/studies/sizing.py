@@ -60,11 +60,12 @@ def size_home(offer: Offer, home: int) -> Result:
     present, minutes = community.membership(member), community.slot_minutes
     profile, years = community.profiles[offer.generator][present], present.sum() * minutes / _MINUTES_PER_YEAR
     prices = community.import_price[present], community.export_price[present]
-    net_wh = (community.demand_wh[home] - community.generation_wh[home])[present]
+    net_wh: Ints = (community.demand_wh[home] - community.generation_wh[home])[present]
     net_wh += share_wh(member.generator_kw.get(offer.generator, 0), profile, minutes)
 
     def depreciation(sizes: Ints, price: float, lifetime_years: float) -> Ints:
-        return np.rint(sizes * (price * MILLION / WH_PER_KWH * years / lifetime_years)).astype(np.int64)
+        per_unit = float(price * MILLION / WH_PER_KWH * years / lifetime_years)
+        return np.rint(sizes * per_unit).astype(np.int64)
 
     def after_share(share_w: int) -> Ints:
         return net_wh - share_wh(share_w / WH_PER_KWH, profile, minutes)

@@ -1,6 +1,7 @@
 """Each coalition's gain as a band, and the larger coalitions as a tree."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,6 +17,8 @@ from tallywatt.studies.plots.gains import AXES, GAIN
 _LEAST_PERCENT = 2
 _DISK_AREA = 6
 _MINOR = "#C8C8C8"
+# The strong colours and then their tints, without the greys.
+_PALETTE = [colormaps["tab20"](2 * hue + tint) for tint in (0, 1) for hue in range(10) if hue != 7]
 
 
 class History:
@@ -35,8 +38,7 @@ class History:
                 self.gains[row["absorbed"]][place:] = 0
         self.order = sorted(self.gains, key=lambda name: -np.flatnonzero(self.gains[name]).max(initial=0))
         major = [name for name in self.order if self.gains[name].max() >= _LEAST_PERCENT]
-        palette = colormaps["tab10"]
-        self.colours = {name: palette(place % palette.N) for place, name in enumerate(major)}
+        self.colours = dict(zip(major, cycle(_PALETTE)))
 
 
 def draw(tables: Tables, _currency: str) -> dict[str, Figure]:
@@ -49,7 +51,7 @@ def draw(tables: Tables, _currency: str) -> dict[str, Figure]:
             tree.sharex(band)
             _bands(band, history, steps)
             _tree(tree, history, steps)
-            band.set(title=mechanism, ylim=(0, 103))
+            band.set(title=mechanism, xlim=(0, 1.1 * max(steps[-1], 1)), ylim=(0, 103))
             tree.set(xlabel=AXES[key], yticks=[])
             tree.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         bands[0].set_ylabel(f"{GAIN}\n(a band for each coalition)")
@@ -83,4 +85,4 @@ def _tree(axes: Axes, history: History, steps: Floats) -> None:
         if alive[-1] + 1 < len(steps):
             into = lanes.get(history.rows[alive[-1] + 1]["coalition"], lane)
             axes.plot(steps[alive[-1] : alive[-1] + 2], [lane, into], color=colour, linewidth=0.8)
-    axes.margins(x=0.07, y=0.12)
+    axes.margins(y=0.12)
