@@ -60,6 +60,8 @@ ONE_WAY = {
         "start,kWh\n15/01/2024 09:00-05:00,0.25\n15/01/2024 09:30-05:00,1.5\n"
     ),
     "a zone in the title": "Time zone,UTC\n\nstart,kWh\n2024-01-15 14:00,0.25\n2024-01-15 14:30,1.5\n",
+    "a zone in a column": "start,Timezone,kWh\n2024-01-15 14:00,UTC,0.25\n2024-01-15 14:30,UTC,1.5\n",
+    "power beside energy": "start,30 min kWh,Demand kW\n2024-01-15T14:00Z,.25,9\n2024-01-15T14:30Z,1.5,9",
     "unix seconds": "timestamp,import_wh\n1705327200,250\n1705329000,1500\n",
     "unix milliseconds": "time,import_wh\n1705327200000,250\n1705329000000,1500\n",
     "compact stamps": "start,import_wh\n202401151500,250\n202401151530,1500\n",
@@ -155,6 +157,8 @@ TWO_WAY = {
         "start\tImport kWh\tExport kWh\tImport kVArh\tVoltage\n"
         "2024-01-15T14:00Z\t0.25\t0.1\t7\t230\n2024-01-15T14:30Z\t1.5\t0\t7\t231\n"
     ),
+    "in and out": "start,kwh_in,kwh_out\n2024-01-15T14:00Z,.25,.1\n2024-01-15T14:30Z,1.5,0",
+    "lieferung": "von;Bezug Wh;Lieferung Wh\n15.01.2024 15:00;250;100\n15.01.2024 15:30;1500;0",
     "json series": json.dumps(
         {
             "import": [{"start": "2024-01-15T14:00Z", "wh": 250}, {"start": "2024-01-15T14:30Z", "wh": 1500}],
@@ -248,6 +252,35 @@ def test_a_column_for_each_meter(tmp_path, header, names, settings):
         (names[1], 2000),
         (names[1], 4000),
     ]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_date_and_a_numbered_period(tmp_path, first):
+    content = "Date,Period,Wh\n" + "".join(f"2024-01-15,{first + n},{n % 7}\n" for n in range(48))
+    rows, _ = read(tmp_path, content, timezone="UTC")
+    assert len(rows) == 48 and rows[3][1:3] == ("2024-01-15T01:30", 3)
+
+
+def test_a_stamp_of_24_00_shows_that_stamps_are_ends(tmp_path):
+    rows, _ = read(tmp_path, "Date,Time,Wh\n15/01/2024,23:30,1\n15/01/2024,24:00,2\n", timezone="UTC")
+    assert [row[1] for row in rows] == ["2024-01-15T23:00", "2024-01-15T23:30"]
+
+
+def test_energy_without_a_direction_is_not_dropped_beside_an_import(tmp_path):
+    assert "which way 'Roof kWh' flows" in refusal(
+        read, tmp_path, series("start,Import kWh,Roof kWh", ["1,2"] * 2)
+    )
+
+
+def test_json_with_a_list_for_each_member(tmp_path):
+    records = [{"start": "2024-01-15T14:00Z", "wh": 1}, {"start": "2024-01-15T14:30Z", "wh": 2}]
+    rows, _ = read(tmp_path, json.dumps({"Ann": records, "Bob": records}))
+    assert [(row[0], row[2]) for row in rows] == [("Ann", 1), ("Ann", 2), ("Bob", 1), ("Bob", 2)]
+
+
+def test_a_single_row_from_midnight(tmp_path):
+    content = "Datum von;Datum bis;Verbrauch (kWh)\n03.07.2024 00:00;03.07.2024 00:15;0,25\n"
+    assert hour(tmp_path, content) == [("2024-07-02T22:00", 250, 0)]
 
 
 def test_a_signed_column_is_split_by_direction(tmp_path):

@@ -1,5 +1,6 @@
 """The interval that each row of a table stands for."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,9 @@ class RowTimes:
             return "start", ""
         if edge := self._settings.stamps or timing.edge:
             return edge, ""
+        last_part = self._table.body.columns[timing.point.parts[-1].column]
+        if any(re.search(r"(^|[ T])24:00", text) for text in last_part.texts[:400]):
+            return "end", " (there is a 24:00)"
         bounds = walls[[0, -1]]
         for first, last in [bounds % DAY, *([(bounds + offsets_at(bounds, zone)) % DAY] if zone else [])]:
             if first == 0:
@@ -124,8 +128,10 @@ class RowTimes:
         if len(steps) > 2:
             return stamps, _lengths(steps)[position]
         if not self._step:
-            problem, remedy = "has one time only, so its interval is unknown", "Set interval_minutes"
-            raise InputError.at(self._table.sheet.name, problem, f"{remedy} (--interval-minutes)")
+            remedy = "Give each row its time of day, or set interval_minutes (--interval-minutes)"
+            raise InputError.at(
+                self._table.sheet.name, "has one time only, so its interval is unknown", remedy
+            )
         return stamps, np.full(len(stamps), self._step)
 
 

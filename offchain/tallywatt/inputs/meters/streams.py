@@ -34,7 +34,7 @@ def choose_streams(place: str, streams: list[Stream], settings: MeterSettings) -
     if settings.columns:
         chosen = [s for s in streams if any(is_chosen(name, settings) for name in (s.field.name, *s.labels))]
     else:
-        chosen = _preferred([stream for stream in streams if not stream.meaning.is_other])
+        chosen = _preferred(_candidates([stream for stream in streams if not stream.meaning.is_other]))
     channels = {stream.meaning.channel for stream in chosen}
     if settings.channel and len(channels - {None}) > 1:
         problem = f"holds both directions, but channel is set to {settings.channel}"
@@ -70,19 +70,31 @@ def _narrow(streams: list[Stream], test: Callable[[Meaning], object]) -> list[St
     return [stream for stream in streams if test(stream.meaning)] or streams
 
 
-def _preferred(streams: list[Stream]) -> list[Stream]:
+def _candidates(streams: list[Stream]) -> list[Stream]:
+    """Without the series that are asides to the readings."""
     streams = _narrow(streams, lambda m: m.channel or m.unit or m.is_value or m.is_register)
     # Another column without a direction is an aside; other rows without one are readings and must be placed.
     streams = [_as_counterpart(stream, streams) for stream in streams]
-    directed = {stream.field for stream in streams if stream.meaning.channel}
-    if any(stream.meaning.channel in ("demand", "net") for stream in streams):
-        streams = [stream for stream in streams if stream.field in directed]
-    elif directed:
-        streams = [s for s in streams if s.field in directed or _could_be_demand(s.meaning)]
+    if any(_is_undirected_energy(stream.meaning) for stream in streams):
+        streams = _narrow(streams, lambda m: m.unit not in ("W", "kW") or m.channel == "generation")
+    # Until both directions are found, energy without a direction may be the missing one and must be placed.
+    channels_found = {stream.meaning.channel for stream in streams}
+    is_complete = "net" in channels_found or {"demand", "generation"} <= channels_found
+    if directed := {stream.field for stream in streams if stream.meaning.channel}:
+        streams = [
+            s
+            for s in streams
+            if s.field in directed or (not is_complete and _is_undirected_energy(s.meaning))
+        ]
     if {"demand", "generation"} <= {stream.meaning.channel for stream in streams}:
         streams = [stream for stream in streams if stream.meaning.channel != "net"]
     else:
         streams = _narrow(streams, lambda m: m.channel == "net")
+    return streams
+
+
+def _preferred(streams: list[Stream]) -> list[Stream]:
+    """For each channel, the best of the accounts that the table gives of it."""
     at_grid = {stream.meaning.channel for stream in streams if stream.meaning.at_grid}
     own = {stream.meaning.channel for stream in streams if not stream.meaning.at_grid}
     # Import goes with export and consumption with production; a mixture would count own use twice.
@@ -107,18 +119,21 @@ def _preferred(streams: list[Stream]) -> list[Stream]:
 
 
 def _as_counterpart(stream: Stream, streams: list[Stream]) -> Stream:
-    """Beside "Electricity 1 returned", "Electricity 1" is the import."""
+    """Some headers have a direction only beside another, as "Energy" has beside "Energy returned"."""
+    own = set(fold(stream.field.name).split())
     for other in [] if stream.meaning.channel else streams:
-        extra = set(fold(other.field.name).split()) ^ set(fold(stream.field.name).split())
-        if len(extra) == 1 and meaning_of(extra.pop()).channel == other.meaning.channel == "generation":
-            return replace(
-                stream, meaning=replace(stream.meaning, channel="demand", at_grid=other.meaning.at_grid)
-            )
+        difference = own ^ set(fold(other.field.name).split())
+        if difference in ({"in", "out"}, {"bezug", "lieferung"}, {"bezug", "abgabe"}):
+            channel: Channel = "demand" if own & difference == {"in"} else "generation"
+            return replace(stream, meaning=replace(stream.meaning, channel=channel, at_grid=True))
+        if len(difference) == 1 and meaning_of(*difference).channel == other.meaning.channel == "generation":
+            meaning = replace(stream.meaning, channel="demand", at_grid=other.meaning.at_grid)
+            return replace(stream, meaning=meaning)
     return stream
 
 
-def _could_be_demand(meaning: Meaning) -> bool:
-    return meaning.unit in ("Wh", "kWh") and not meaning.is_register
+def _is_undirected_energy(meaning: Meaning) -> bool:
+    return not meaning.channel and meaning.unit in ("Wh", "kWh") and not meaning.is_register
 
 
 def _add_up(streams: list[Stream]) -> bool:

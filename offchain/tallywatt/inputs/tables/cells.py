@@ -16,7 +16,7 @@ def clean(text: str) -> str:
     text = text.strip()
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
         return text[2:-1]
-    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+    return text[1:] if text[:1] == "'" and re.match(r"[-=+@]|\d+$", text[1:]) else text
 
 
 def clean_all(texts: Sequence[str]) -> list[str]:

@@ -12,6 +12,7 @@ from tallywatt.errors import InputError
 from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES
 from tallywatt.inputs.tables.stamps import looks_dated
 from tallywatt.inputs.tables.unpacking import check_size
+from tallywatt.inputs.tables.vocabulary import meaning_of
 
 _MAX_SHEET_CELLS = 20_000_000
 
@@ -106,8 +107,9 @@ def _records(node: Any, inherited: dict[str, Any]) -> Iterator[dict[str, Any]]:
     # A parent's dates and numbers describe the whole export; only a day or an identifier belongs to each row.
     context = inherited | {key: value for key, value in own.items() if _describes_rows(key, value)}
     if tables:
+        label = "series" if any(meaning_of(name).says_something for name in tables) else "member"
         for key, table in tables.items():
-            yield from _records(table, context | ({"series": key} if len(tables) > 1 else {}))
+            yield from _records(table, ({label: key} if len(tables) > 1 else {}) | context)
     elif len(columns) > 1:
         yield from (context | dict(zip(columns, row, strict=True)) for row in zip_longest(*columns.values()))
     else:

@@ -29,6 +29,7 @@ from tallywatt.model.units import Flags, Ints
 
 NO_OFFSET = -1
 _INVALID = -1
+_SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
 
 
 class Part(NamedTuple):
@@ -84,8 +85,7 @@ def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) ->
         remedy = "Give each row a time such as 2024-06-01T00:30"
         raise InputError.at(sheet.place(header.line), "has no column of dates", remedy)
     day_first, facts = _date_order(sheet, body, dated, spelling)
-    remarks = [cell for cell in header.preamble if not re.search(r"\d", cell)]
-    stated_zone = "UTC" if any(vocabulary.UTC.any_of(words_of(cell)) for cell in remarks) else ""
+    stated_zone = _stated_zone(header, body)
     parts: dict[Edge | None, list[Part]] = defaultdict(list)
     for index, kind in kinds.items():
         name, column = header.names[index], body.columns[index]
@@ -104,7 +104,19 @@ def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) ->
     end = points.get("end") if chosen == "start" else None
     end = end if end and 4 * end.variety > fullest and end.parts[-1].kind != "date" else None
     timing = Timing(points[chosen], chosen, end, {i for i, kind in kinds.items() if kind}, facts=facts)
-    return _with_labels(timing, header.names) if timing.point.parts[-1].kind == "date" else timing
+    if timing.point.parts[-1].kind != "date":
+        return timing
+    return _with_numbered_rows(timing, header.names, body) or _with_labels(timing, header.names)
+
+
+def _stated_zone(header: Header, body: Body) -> str:
+    """UTC, where a title or a column of zones says so."""
+    remarks = [cell for cell in header.preamble if not re.search(r"\d", cell)]
+    zones = [c for i, c in body.columns.items() if re.search("(?i)zone", "".join(header.names[i : i + 1]))]
+    remarks += [
+        text for column in zones if len(column.sample()) == 1 for text in column.sample() if text.isalpha()
+    ]
+    return "UTC" if any(vocabulary.UTC.any_of(words_of(cell)) for cell in remarks) else ""
 
 
 def _kind(name: str, column: Column) -> str | None:
@@ -154,9 +166,28 @@ def _point(parts: dict[Edge | None, list[Part]], edge: Edge | None) -> Point | N
     time = first("time", edge) or (first("time", None) if first("date", edge) else None)
     if time and (day := first("date", edge, None, "start")):
         return Point((day, time))
-    day = first("date", edge)
+    day, end = first("date", edge), first("stamp", "end")
+    if day and end and edge == "start" and len(day.walls) == len(end.walls):  # Every row starts at midnight.
+        return Point((day._replace(kind="stamp"),))
     has_times = any(part.kind != "date" for group in list(parts.values()) for part in group)
     return Point((day,)) if day and not has_times else None
+
+
+def _with_numbered_rows(timing: Timing, names: list[str], body: Body) -> Timing | None:
+    """Add a column that counts a day's hours or half hours from 0 or 1, by the wall clock."""
+    for index, column in body.columns.items():
+        if index in timing.columns or not vocabulary.NUMBERED.any_of(
+            words_of("".join(names[index : index + 1]))
+        ):
+            continue
+        numbers = np.array([int(t) if re.fullmatch(r"[0-9]{1,3}", t) else _INVALID for t in column.texts])
+        found = numbers[numbers != _INVALID]
+        if len(found) in _SLOTS_IN_A_DAY and found.min() < 2 and np.ptp(found) == len(found) - 1:
+            walls = np.where(numbers == _INVALID, _INVALID, (numbers - found.min()) * DAY // len(found))
+            day = timing.point.parts[0]
+            time = Part(index, "time", column.codes, walls, np.full(len(walls), day.offsets.max()))
+            return replace(timing, point=Point((day, time)), edge="start", columns={*timing.columns, index})
+    return None
 
 
 def _with_labels(timing: Timing, names: list[str]) -> Timing:
@@ -174,7 +205,7 @@ def _with_labels(timing: Timing, names: list[str]) -> Timing:
         i: int(found[1]) for i, name in enumerate(names) if (found := re.fullmatch(r"\D*(\d+)", name))
     }
     numbers = list(numbered.values())
-    if len(numbers) in (24, 48, 96, 144, 288) and numbers[0] < 2 and (np.diff(numbers) == 1).all():
+    if len(numbers) in _SLOTS_IN_A_DAY and numbers[0] < 2 and (np.diff(numbers) == 1).all():
         labels = {index: place * DAY // len(numbers) for place, index in enumerate(numbered)}
         return replace(timing, labels=labels, edge="start")
     return timing

@@ -61,6 +61,7 @@ _DIRECTIONS: tuple[tuple[Words, Channel, bool], ...] = (
 DIRECTION_WORDS = [word for words, _, _ in _DIRECTIONS for word in words.spellings]
 _PHRASES = {
     r"feed ?in|to grid": "export",
+    r"\d+ ?min(ute[sn]?)?\b": "interval",
     r"from grid": "import",
     r"net (?=consum|usage|import|energy|power)\w+": "net",
     r"kilowatt ?hours?": "kwh",
@@ -98,11 +99,12 @@ _FILLER = Words(
 )
 
 TIME = Words(
-    "time times timestamp* tstp ts dt date* datum* zeit* tijd* heure horodat* day tag dag jour hour uur "
-    "period periode interval when changed start* end ende from to von bis van tot debut fin begin* epoch utc"
+    "time times timestamp* tstp ts dt date* datum* zeit* tijd* heure horodat* day tag dag jour hour stunde "
+    "uur period periode interval when changed start* end ende from to von bis van tot debut fin begin* epoch utc"
 )
 _START = Words("start* begin* from von ab van vanaf debut du")
 _END = Words(r"end ended ending ends end(e|d|t|u|z)\w* eind* until till to bis tot fin au")
+NUMBERED = Words("hour stunde uur heure period periode interval")
 BOOKKEEPING = Words("created modified published exported downloaded")
 USUALLY_ENDS = Words("messzeitpunkt horodate")
 UTC = Words("utc gmt")
