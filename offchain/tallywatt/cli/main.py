@@ -2,6 +2,8 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
 import click
@@ -14,6 +16,7 @@ SECTIONS = {
     "Try it": {"demo": "local", "init": "inputs", "readings": "inputs", "clear": "local", "run": "local"},
     "Look and plan": {
         "report": "report",
+        "schedule": "schedule",
         "plan": "plan",
         "invest": "invest",
         "study": "study",
@@ -52,20 +55,33 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> object:
-        try:
+        with _explained():
             return super().invoke(ctx)
-        except TallywattError as error:
-            for line in str(error).splitlines():
-                notice(f"error: {line}")
-            ctx.exit(error.exit_code)
-        except BrokenPipeError:
-            # The reader, such as `head`, has what it wanted.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(0)
-        except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            notice(f"error: {place}{error.strerror or error}. Check the path and the disk.")
-            ctx.exit(2)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except TallywattError as error:
+        for line in str(error).splitlines():
+            notice(f"error: {line}")
+        sys.exit(error.exit_code)
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        notice(f"error: {place}{error.strerror or error}. Check the path and the disk.")
+        sys.exit(2)
+
+
+def standalone(command: click.Command) -> click.Command:
+    """One command, with the same messages and exit codes, for `ape run` to call."""
+    assert command.callback is not None
+    callback = _explained()(command.callback)
+    return click.Command(command.name, params=command.params, callback=callback, help=command.help)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -20,14 +20,17 @@ class JointSchedule:
     battery_wh: Ints
     """Positive when charging."""
     p2p_wh: Ints
-    """Received under this contract and all before it."""
+    """Received from the contract's other members."""
     grid_wh: Ints
+    """Left to import, from the grid or under later contracts."""
+    charge_mwh: Ints
+    """Stored at the end of the slot."""
 
     @cached_property
     def schedule_hash(self) -> bytes:
-        """SHA-256 of the shape and then the four arrays, row by row, in little-endian 64-bit integers."""
+        """SHA-256 of the shape, members, battery_wh and p2p_wh, row by row, as little-endian int64."""
         digest = hashlib.sha256()
-        for numbers in (self.battery_wh.shape, self.members, self.battery_wh, self.p2p_wh, self.grid_wh):
+        for numbers in (self.battery_wh.shape, self.members, self.battery_wh, self.p2p_wh):
             digest.update(np.ascontiguousarray(numbers, dtype="<i8").data)
         return digest.digest()
 
@@ -74,8 +77,10 @@ class Book:
 
     def sign(self, draft: Draft, share_a: int) -> JointSchedule:
         members, flow, grid = draft.members, draft.schedule.battery_wh, draft.schedule.grid_wh
+        received = self.profile_wh[members] + flow - grid
+        joint = JointSchedule(members, flow, received, grid, draft.schedule.charge_mwh[:, 1:])
         self.battery_wh[members], self.grid_wh[members] = flow, grid
-        self.closing_mwh[members] = draft.schedule.charge_mwh[:, -1]
+        self.closing_mwh[members] = joint.charge_mwh[:, -1]
         self.costs.energy[members] = draft.costs.energy
         self.costs.wear[members] = draft.costs.wear
         self.costs.reserve[members] = draft.costs.reserve
@@ -86,7 +91,6 @@ class Book:
             self.party_of[members] = draft.party_a
         else:
             self.profile_wh[members] = grid - flow
-        joint = JointSchedule(members, flow, self.appraiser.inputs.net_wh[members] + flow - grid, grid)
         self.contracts.append(
             Contract(draft.party_a, draft.party_b, draft.gain, share_a, share_b, joint.schedule_hash)
         )

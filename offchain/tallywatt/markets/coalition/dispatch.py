@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from tallywatt.assets.battery import Fleet
+from tallywatt.markets.coalition.kernels import inlined
 from tallywatt.model.units import Ints
 
 _PPM_PER_MWH = 1000
@@ -108,11 +109,11 @@ def _dispatch(
             for home in range(start, end):
                 stored, moved = charge[home, slot], first_part[home] + part[home]
                 if charging:
-                    stored = min(stored + moved * ppm[home] // _PPM_PER_MWH, full[home])
+                    stored = min(stored + _down(moved * ppm[home], _PPM_PER_MWH), full[home])
                 elif left > 0 and moved < limit[home]:
                     stored = 0
                 else:
-                    stored += -moved * _MWH_PPM_PER_WH // ppm[home]
+                    stored -= _up(moved * _MWH_PPM_PER_WH, ppm[home])
                 charge[home, slot + 1], flow[home, slot] = stored, -sign * moved
                 part[home] = max(sign * profile[members[home], slot] - moved, 0) if left else 0
             _share_out(left, part, start, end)
@@ -120,18 +121,18 @@ def _dispatch(
                 grid[home, slot] = sign * part[home]
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _reach(stored: int, bound: int, charging: bool, limit: int, ppm: int) -> int:
     """The Wh at the terminals that take the charge up or down to `bound`, and at most `limit`."""
     if not charging:
-        return min(max(stored - bound, 0) * ppm // _MWH_PPM_PER_WH, limit)
+        return min(_down(max(stored - bound, 0) * ppm, _MWH_PPM_PER_WH), limit)
     room = (bound - stored) * _PPM_PER_MWH
     if room <= 0:
         return 0
-    return limit if room >= limit * ppm else (room + ppm - 1) // ppm
+    return limit if room >= limit * ppm else _up(room, ppm)
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _share_out(amount: int, parts: Ints, start: int, end: int) -> int:
     """Scale `parts[start:end]` down to sum to at most `amount`, in whole numbers, and return their sum."""
     total = 0
@@ -145,3 +146,14 @@ def _share_out(amount: int, parts: Ints, start: int, end: int) -> int:
         parts[index] = int(running * fraction + 0.5) - given
         given += parts[index]
     return given
+
+
+@inlined
+def _down(numerator: int, denominator: int) -> int:
+    """Unsigned division needs no correction for signs, and is quicker."""
+    return int(np.int64(np.uint64(numerator) // np.uint64(denominator)))
+
+
+@inlined
+def _up(numerator: int, denominator: int) -> int:
+    return _down(numerator + denominator - 1, denominator)

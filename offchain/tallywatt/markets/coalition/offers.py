@@ -1,5 +1,6 @@
 """The offer phase (Algorithm 1), and the limits within which a party may agree."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from numba import njit
 
 from tallywatt.errors import MarketError
 from tallywatt.markets.coalition.book import Book
+from tallywatt.markets.coalition.kernels import inlined
 from tallywatt.markets.coalition.ranking import Ranking
 from tallywatt.markets.coalition.rounds import Deal
 from tallywatt.markets.coalition.strategy import Parties, Strategy
@@ -58,10 +60,10 @@ class OfferPhase:
         self._limits, self._strategy = Limits.of(inputs), strategy
         self._time = (np.arange(deadline + 1) / deadline)[:, None]
 
-    def __call__(self, book: Book, ranking: Ranking) -> list[Deal]:
+    def __call__(self, book: Book, ranking: Ranking) -> Iterator[Deal]:
         names = np.flatnonzero(ranking.peer_gains[:, 0])
         if not len(names):
-            return []
+            return
         limits = self._limits.of_parties(book)
         parties = Parties(names.copy(), ranking.peer_gains[names].sum(axis=1), limits.reservation[names])
         kept, accepted = np.zeros_like(ranking.peers), np.zeros(ranking.peers.shape, np.bool_)
@@ -75,14 +77,11 @@ class OfferPhase:
             kept,
             accepted,
         )
-        columns = (
-            np.nonzero(accepted)[0],
-            ranking.peers[accepted],
-            ranking.peer_gains[accepted],
-            kept[accepted],
-        )
-        deals = [Deal(*row, last_round) for row in np.column_stack(columns).tolist()]
-        return sorted(deals, key=lambda deal: (-deal.gain, deal.proposer, deal.responder))
+        places = np.flatnonzero(accepted)
+        for place in places[np.argsort(-ranking.peer_gains.flat[places], kind="stable")]:
+            terms = (int(column.flat[place]) for column in (ranking.peers, ranking.peer_gains, kept))
+            responder, gain, share = terms
+            yield Deal(int(place) // kept.shape[1], responder, gain, share, last_round)
 
     def _demands(self, parties: Parties) -> Floats:
         demands = np.ascontiguousarray(self._strategy(parties, self._time), dtype=np.float64)
@@ -94,7 +93,7 @@ class OfferPhase:
         return demands
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _share_range(
     proposer: int, responder: int, gain: int, mandate: Ints, reservation: Ints
 ) -> tuple[int, int]:
@@ -126,16 +125,18 @@ def _exchange_offers(
     for index in range(len(names)):
         column[names[index]] = index
     for turn in range(len(demands)):
-        agreed = False
+        agreed, humblest = False, np.inf
+        for index in range(len(names)):
+            humblest = demands[turn, index] if demands[turn, index] < humblest else humblest
         for index in range(len(names)):
             proposer, demand = names[index], demands[turn, index]
             for place in range(peers.shape[1]):
                 responder, gain = peers[proposer, place], gains[proposer, place]
                 # Gains fall along the row. Written so that a demand that is not a number makes no offer.
-                if gain == 0 or not demand <= gain:
+                if gain == 0 or not demand + humblest <= gain:
                     break
                 expected = demands[turn, column[responder]]
-                if not demand + expected <= gain:
+                if not (demand <= gain and demand + expected <= gain):
                     continue
                 least, most = _share_range(proposer, responder, gain, mandate, reservation)
                 share = int(np.ceil(demand)) if demand > least else least

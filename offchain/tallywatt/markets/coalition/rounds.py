@@ -1,6 +1,6 @@
 """Signing one contract after another: section 4, and the commit phase of section 5 (Algorithm 2)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
@@ -35,7 +35,7 @@ class Outcome(IntEnum):
     """By the grid check."""
 
 
-Matcher: TypeAlias = Callable[[Book, Ranking], Sequence[Deal]]
+Matcher: TypeAlias = Callable[[Book, Ranking], Iterable[Deal]]
 """The deals on offer now, best first. With none, the market closes."""
 
 
@@ -65,14 +65,14 @@ class Rounds:
             quotes = Quotes(self.book.appraiser, pool)
             ranking = Ranking(quotes.all_gains(), self._peers, max(1, round(self._rules.min_gain * MILLION)))
             while len(self.book.contracts) < self._rules.max_contracts:
-                deals = self._matcher(self.book, ranking)
-                if not deals:
-                    return
-                if joint := self._commit(deals, ranking):
+                tried = len(self.history)
+                if joint := self._commit(self._matcher(self.book, ranking), ranking):
                     yield joint
                     self._requote(joint, quotes, ranking)
+                elif len(self.history) == tried:
+                    return
 
-    def _commit(self, deals: Sequence[Deal], ranking: Ranking) -> JointSchedule | None:
+    def _commit(self, deals: Iterable[Deal], ranking: Ranking) -> JointSchedule | None:
         """Sign the first deal that the grid allows, unless a quote on the way proves inexact."""
         for deal in deals:
             draft = self._draft(*sorted((deal.proposer, deal.responder)))

@@ -1,0 +1,83 @@
+"""`tallywatt schedule`: what one contract asks of each battery."""
+
+from datetime import date, datetime
+from typing import TYPE_CHECKING
+
+import click
+
+from tallywatt.cli.console import notice, track
+from tallywatt.cli.options import DAY, CommunityChoice, community_options
+from tallywatt.errors import InputError
+
+if TYPE_CHECKING:
+    from tallywatt.markets.coalition.book import JointSchedule
+    from tallywatt.model.community import Community
+    from tallywatt.model.period import PeriodInputs, State
+
+
+@click.command()
+@community_options
+@click.option("--day", type=DAY, required=True, metavar="DATE", help="Any day of the contract's period.")
+@click.option(
+    "--order", type=click.IntRange(min=1), required=True, metavar="N", help="As in contracts.csv, from 1."
+)
+def schedule(choice: CommunityChoice, day: datetime, order: int) -> None:
+    """Print a contract's joint schedule, for each battery and slot.
+
+    Give the same flags as when the period was cleared, since the batteries' charge depends on the
+    periods before it. The hash on stderr is the one recorded with the contract.
+    """
+    from tallywatt.markets.coalition.export import contract_schedule, require_schedules
+
+    community = choice.load()
+    require_schedules(community.rules.mechanism)
+    if community.rules.mechanism == "negotiation" and community.rules.coalitions.custom_strategy:
+        raise InputError.at(
+            "coalitions.custom_strategy",
+            "contracts made by a custom strategy do not follow from the community's files",
+            "Call tallywatt.markets.coalition.contract_schedule with the period's transcript",
+        )
+    inputs, opening = _period_of(community, day.date())
+    joint = contract_schedule(inputs, opening, {}, order)
+    click.echo(_as_csv(inputs, joint), nl=False)
+    notice(f"Contract {order} of {inputs.label}: schedule hash 0x{joint.schedule_hash.hex()}")
+
+
+def _period_of(community: "Community", day: date) -> tuple["PeriodInputs", "State"]:
+    """The period that holds `day`, and the state that the periods before it leave."""
+    from tallywatt.markets.sequence import carry_over, clear_periods
+    from tallywatt.model.period import State
+
+    if not community.first_day <= day <= community.last_day:
+        remedy = f"Choose a day from {community.first_day} to {community.last_day}"
+        raise InputError.at("--day", f"{day} is outside the readings", remedy)
+    *earlier, wanted = (span for span in community.spans() if span[0] <= day)
+    names: tuple[str, ...] = ()
+    closing = State.empty(0)
+    if earlier:
+        cleared = clear_periods(community.inputs_for(*span) for span in earlier)
+        for period in track(cleared, "Clearing earlier periods", len(earlier)):
+            names, closing = period.inputs.names, period.clearing.closing
+    inputs = community.inputs_for(*wanted)
+    return inputs, carry_over(names, closing, inputs)
+
+
+def _as_csv(inputs: "PeriodInputs", joint: "JointSchedule") -> str:
+    from tallywatt.reports.tables import Sheet, kwh_cells, slot_cells, text_cells
+
+    names = text_cells(inputs.names[member] for member in joint.members)
+    energy_wh = {
+        "battery_kwh": joint.battery_wh,
+        "p2p_kwh": joint.p2p_wh,
+        "grid_kwh": joint.grid_wh,
+        "charge_kwh": joint.charge_mwh // 1000,
+    }
+    sheet = Sheet()
+    sheet.add(
+        {
+            "start": (start for start in slot_cells(inputs) for _ in names),
+            "member": names * inputs.slots,
+            **{title: kwh_cells(wh.T.ravel().tolist()) for title, wh in energy_wh.items()},
+        }
+    )
+    return sheet.text()

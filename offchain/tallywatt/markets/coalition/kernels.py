@@ -1,0 +1,16 @@
+"""How the helpers of a compiled kernel are compiled.
+
+Numba's cache notices changes only in a kernel's own file, so a kernel calls nothing from another.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def inlined(function: Function) -> Function:
+    """Compile into the calling kernel, with no entry from Python and no counting of array references."""
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
