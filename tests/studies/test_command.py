@@ -141,3 +141,11 @@ def test_a_users_file_is_never_replaced(name, study, tmp_path):
 def test_bad_options_are_explained(arguments, message, study, tmp_path):
     assert message in study(*arguments, expect=2)
     assert not list(tmp_path.glob("out/*.csv"))
+
+
+@pytest.mark.usefixtures("no_matplotlib")
+def test_a_home_that_joins_after_the_days_studied_is_left_out(study, starter):
+    members = starter.parent / "members.csv"
+    header, first, *others = members.read_text().splitlines()
+    members.write_text("\n".join([f"{header},joined", f"{first},2024-06-07", *(f"{row}," for row in others)]))
+    assert ": 5 homes" in study("compare", "--mechanism", "sdr")

@@ -6,6 +6,7 @@ import pytest
 
 from tallywatt.inputs.community import load_community
 from tallywatt.jobs.clearing import clear
+from tallywatt.markets.storage import horizon
 from tallywatt.model.rules import MECHANISM_NAMES
 from tallywatt.studies.compare import compare
 from tallywatt.studies.findings import where
@@ -85,3 +86,11 @@ def test_members_who_come_and_go_keep_their_own_bills(sweep):
     findings = compare(replace(community, members=members, period="day"), sweep, ["central"])
     rows = where(findings.tables["compare-members"], mechanism="central")
     assert [row["bill"] for row in rows] == ["0.200000", "0.600000", "-0.200000"]
+
+
+def test_a_period_too_large_for_the_solver_is_cleared_day_by_day(sweep, monkeypatch):
+    monkeypatch.setattr(horizon, "MAX_VARIABLES", 1000)
+    community = hourly([[-1000, 0, 1000] * 120, [0, 500, 0] * 120], [(1, 1, 1), None])
+    findings = compare(community, sweep, ["sdr", "flexi-user"])
+    assert [row["period"] for row in findings.tables["compare"]] == ["all", "all", "day"]
+    assert "day by day" in findings.text

@@ -44,11 +44,16 @@ class _Request:
         return names
 
     def load(self, *unused: str) -> "Community":
-        """The homes alone: a study adds the hub where it needs one. `unused` names flags without effect."""
+        """The homes that are members on any of the days, and no hub. `unused` names flags without effect."""
+        from tallywatt.studies.variants import only
+
         for flag in unused:
             if getattr(self.choice, flag) is not None:
                 notice(f"--{flag} has no effect on this study.")
-        return replace(self.choice, mechanism="sdr").load()
+        loaded = replace(self.choice, mechanism="sdr").load()
+        return only(
+            loaded, [home for home, each in enumerate(loaded.members) if loaded.membership(each).any()]
+        )
 
     def finish(self, community: "Community", findings: "Findings") -> None:
         from tallywatt.inputs.faults import counted

@@ -11,7 +11,7 @@ from tallywatt.model.units import WH_PER_KWH, Ints, format_money
 from tallywatt.studies.checkpoints import Result
 from tallywatt.studies.findings import Findings, Row, fixed, money, percent, shown
 from tallywatt.studies.sweep import FAILURE, Sweep
-from tallywatt.studies.totals import ALONE, totals_under
+from tallywatt.studies.totals import ALONE, STORAGE_MARKETS, totals_under
 from tallywatt.studies.variants import with_some_hub
 
 # In millionths. A smaller loss is rounding, and shows on no bill.
@@ -49,6 +49,7 @@ def _summary(mechanism: str, totals: Result, alone: Result) -> Row:
     saving = int(savings.sum()) - totals["hub_bill"]
     return {
         "mechanism": mechanism,
+        "period": totals["period"],
         "alone_total": format_money(sum(alone["bill"])),
         "bill_total": format_money(sum(totals["bill"]) + totals["hub_bill"]),
         "extra_wear": format_money(_extra_wear(totals, alone).sum()),
@@ -105,6 +106,8 @@ def _remarks(community: Community, totals: Mapping[str, Result]) -> Iterator[str
         " Savings are net of the homes' extra battery wear." if community.rules.batteries.cost_per_kwh else ""
     )
     yield f"Alone means no market, with each home's own battery serving that home.{wear}"
+    if daily := [name for name, each in totals.items() if each["period"] != community.period]:
+        yield f"Cleared day by day, as the solver could not manage the period: {', '.join(daily)}."
     for name, each in totals.items():
         savings = _savings(each, totals[ALONE])
         losers = [home for home in np.argsort(savings, kind="stable") if savings[home] <= -_HALF_A_CENT]
@@ -120,7 +123,7 @@ def _remarks(community: Community, totals: Mapping[str, Result]) -> Iterator[str
                 "Under pool-hub the homes' own batteries stand idle. "
                 "To use them: --set storage_market.hub.private_batteries=true"
             )
-    if rules.loss and {"flexi-user", "pool-hub"} & {*totals}:
+    if rules.loss and {*STORAGE_MARKETS} & {*totals}:
         yield f"Only flexi-user and pool-hub count the network's loss of {rules.loss:.1%}."
     if coin := totals.get("nrgcoin"):
         margin = sum(coin["bill"]) - coin["grid_cost"]

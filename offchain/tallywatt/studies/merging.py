@@ -11,7 +11,7 @@ from tallywatt.studies.sweep import Sweep
 
 def merging(community: Community, sweep: Sweep, mechanisms: Sequence[str]) -> Findings:
     """Homes that contracts link, directly or not, are one coalition. A row says what a contract did."""
-    names = [member.name for member in community.inputs_for(community.first_day, community.last_day).members]
+    names = community.inputs_for(community.first_day, community.last_day).names
     found = courses(community, sweep, mechanisms)
     rows = [{"mechanism": name, **row} for name, course in found.items() for row in steps(course, names)]
     columns = {

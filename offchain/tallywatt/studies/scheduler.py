@@ -1,5 +1,6 @@
 """Running a sweep's cases on a Dask cluster."""
 
+import logging
 import pickle
 import threading
 import warnings
@@ -17,6 +18,8 @@ from tallywatt.studies.cores import RESUME, Finished, Job
 _CONNECT_SECONDS = 10
 # Pyomo is not thread-safe, and a worker may have been given several threads.
 _one_at_a_time = threading.Lock()
+# The client logs a traceback when its scheduler goes, and the error below says that better.
+logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
 
 
 def run_on_scheduler(job: Job, cases: Mapping[int, object], address: str, progress: Progress) -> Finished:

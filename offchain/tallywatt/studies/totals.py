@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,29 +22,42 @@ from tallywatt.studies.sweep import FAILURE
 from tallywatt.studies.variants import under
 
 ALONE = "alone"
+STORAGE_MARKETS = ("flexi-user", "pool-hub")
 
 
 def totals_under(community: Community, mechanism: str) -> Result:
-    """`bill` and `wear` have an entry for each home. A market that cannot clear says why."""
+    """`bill` and `wear` have an entry for each home. A market that cannot clear says why.
+
+    Periods that are too long for the solver of a storage market are cleared day by day instead.
+    """
+    try:
+        if mechanism in STORAGE_MARKETS and community.period != "day":
+            with suppress(MarketError):
+                return _totals(community, mechanism)
+            community = replace(community, period="day")
+        return _totals(community, mechanism)
+    except (InputError, MarketError) as error:
+        return {FAILURE: str(error)}
+
+
+def _totals(community: Community, mechanism: str) -> Result:
     variant = under(community, mechanism)
     position = {member.name: index for index, member in enumerate(variant.members)}
     bill, wear = np.zeros((2, len(position)), np.int64)
     sums: Counter[str] = Counter()
     peak_import_wh = peak_export_wh = 0.0
-    try:
-        for period in clear_periods(variant.periods(), _NO_MARKET if mechanism == ALONE else None):
-            present = [position[name] for name in period.inputs.names]
-            bill[present] += period.clearing.bill
-            wear[present] += _wear(period)
-            sums.update(dict(_sums(period)))
-            exchange_wh = period.clearing.schedule.grid_wh.sum(axis=0)
-            peak_import_wh = max(peak_import_wh, exchange_wh.max())
-            peak_export_wh = max(peak_export_wh, -exchange_wh.min())
-    except (InputError, MarketError) as error:
-        return {FAILURE: str(error)}
+    for period in clear_periods(variant.periods(), _NO_MARKET if mechanism == ALONE else None):
+        present = [position[name] for name in period.inputs.names]
+        bill[present] += period.clearing.bill
+        wear[present] += _wear(period)
+        sums.update(dict(_sums(period)))
+        exchange_wh = period.clearing.schedule.grid_wh.sum(axis=0)
+        peak_import_wh = max(peak_import_wh, exchange_wh.max())
+        peak_export_wh = max(peak_export_wh, -exchange_wh.min())
     homes, slots_per_hour = len(community.members), 60 / community.slot_minutes
     return {
         **sums,
+        "period": community.period,
         "bill": bill[:homes].tolist(),
         "wear": wear[:homes].tolist(),
         "hub_bill": int(bill[homes:].sum()),

@@ -33,6 +33,8 @@ _STYLE = {
     "figure.titlesize": 12,
     "figure.titleweight": "bold",
     "figure.labelsize": 9.5,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,

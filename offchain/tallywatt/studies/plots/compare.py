@@ -22,7 +22,7 @@ def draw(tables: Tables, currency: str) -> dict[str, Figure]:
     total.margins(x=0.2)
     total.set(title="What the community saves", xlabel=f"Against each home alone, {currency}")
     _homes(spread, groups(tables["compare-members"], "mechanism"))
-    spread.set(title="What each home saves", xlabel=f"{currency}; red is worse off, the bar is the median")
+    spread.set(title="What each home saves", xlabel=f"{currency}; a dot is a home, and the bar is the median")
     _both_ways(energy, rows, "imported_kwh", "exported_kwh", "curtailed_kwh")
     energy.set(title="Exchange with the grid", xlabel="kWh")
     _both_ways(peak, rows, "peak_import_kw", "peak_export_kw")
