@@ -74,6 +74,11 @@ def test_a_meter_that_never_reports_does_not_block_the_others(tmp_path, reading)
     assert "'Ann' is silent" in " ".join(community.notices)
 
 
+def test_a_member_without_a_meter_is_neither_silent_nor_estimated(tmp_path):
+    community = load(tmp_path, {"members.csv": "member,meter\nAnn,\nTurbine,none\n"})
+    assert not community.estimated.any() and "silent" not in " ".join(community.notices)
+
+
 def test_a_misspelt_name_is_not_taken_for_a_silent_meter(tmp_path):
     message = refusal(load, tmp_path, {"members.csv": "member\nAnne\nBob\n"})
     assert "members.csv, line 2" in message and "'Ann' are nobody's" in message

@@ -74,6 +74,8 @@ def test_every_bad_row_is_listed_with_its_line(tmp_path):
         ("[" * 100_000, "no table"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><feed>&b;</feed>', "entities"),
         ("<html><p>Please log in</p></html>", "without Green Button"),
+        (series("start,kWh", [1, "1e308"]), "not a number"),
+        (series("start,", [1, 2]), "no column of energy"),
         (series("start,Gas (m3)", [1, 2]), "no column of energy"),
         (series("start,kWh", ['"1', 2, 3, 4]), "quotation mark"),
         (series("start,kWh", [1] * 5) + "2090-01-01T00:00Z,1\n", "limit of 20 years"),
@@ -92,6 +94,12 @@ def test_packed_files_are_refused_at_the_limit_on_unpacked_size(tmp_path, monkey
         files.writestr("[Content_Types].xml", zeros)
     for packed in (gzip.compress(zeros), archive.getvalue()):
         assert "unpacked: holds more than the limit of 1 MB" in refusal(read, tmp_path, packed)
+
+
+def test_a_large_file_keeps_the_zeros_of_a_meter_number(tmp_path):
+    content = plain({"007": [0.5] * 5000, "7": [0.25] * 5000})
+    assert len(content) > body.LARGE_FILE_BYTES
+    assert {(row[0], row[2]) for row in read(tmp_path, content)[0]} == {("007", 500), ("7", 250)}
 
 
 def outcome(folder, content):

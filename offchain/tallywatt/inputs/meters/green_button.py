@@ -15,6 +15,7 @@ from tallywatt.inputs.meters.settings import ASK_CHANNEL, ASK_UNIT, MeterSetting
 from tallywatt.inputs.meters.track import MeterFile, Track
 from tallywatt.inputs.tables.cells import clean
 from tallywatt.inputs.tables.clock import HOUR
+from tallywatt.inputs.tables.numbers import MAX_NUMBER
 from tallywatt.inputs.tables.unpacking import check_size
 from tallywatt.inputs.tables.vocabulary import Channel
 from tallywatt.model.units import Ints
@@ -123,7 +124,7 @@ def _track(
             start = int(_text(reading, "timePeriod/start"))
             seconds = int(_text(reading, "timePeriod/duration", _text(kind, "intervalLength")))
             value = float(f"{_text(reading, 'value')}e{_text(kind, 'powerOfTenMultiplier', '0')}")
-            if not (0 < start < 2**33 and 0 < seconds < 2**31 and np.isfinite(value)):
+            if not (0 < start < 2**33 and 0 < seconds < 2**31 and abs(value) < MAX_NUMBER):
                 raise ValueError
         except ValueError as error:
             problem = "lacks a valid start, duration or value"

@@ -62,8 +62,9 @@ def find_layout(table: TimedTable, settings: MeterSettings, known: Collection[st
     fields = [Field(names[index], (index,), meaning_of(names[index])) for index in values]
     if meter_column is None and (meters or _names_meters(fields)):
         unused = [field.name for field in fields if _is_aside(field, known)]
-        fields = [_as_meter(table, field, known) for field in fields if field.name not in unused]
-        return Layout("a column for each meter", fields, None, labels, statuses, unused)
+        if own := [_as_meter(table, field, known) for field in fields if field.name not in unused]:
+            return Layout("a column for each meter", own, None, labels, statuses, unused)
+        fields = []
     unused = [f.name for f in fields if f.meaning.is_other and not is_chosen(f.name, settings)]
     fields = [field for field in fields if field.name not in unused]
     if not fields:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from tallywatt.errors import InputError
 from tallywatt.inputs.limits import MAX_CELLS, MAX_COLUMNS, MEGABYTE
 from tallywatt.inputs.tables.cells import clean_all
-from tallywatt.inputs.tables.numbers import BLANKS, decimal_mark, is_blank, is_number
+from tallywatt.inputs.tables.numbers import BLANKS, MAX_NUMBER, decimal_mark, is_blank, is_number
 from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.model.units import Flags, Floats, Ints
 
@@ -69,12 +69,20 @@ def read_body(sheet: Sheet, after: int, width: int, numeric: Collection[int], de
     """The rows after line `after`. Columns in `numeric` are never needed as text."""
     if len(sheet.text) > LARGE_FILE_BYTES:
         head = [cells for line, cells in sheet.head if line > after]
-        width = max(width, *map(len, head))
-        cells = {index: [row[index] for row in head if index < len(row)] for index in numeric}
-        numeric = [i for i, texts in cells.items() if all(is_number(t) or is_blank(t) for t in texts[:10])]
-        mark, doubtful = decimal_mark((text for index in numeric for text in cells[index]), sheet.separator)
-        for attempt in ((),) if doubtful and not decimal else (numeric, ()):
-            if body := _read_quickly(sheet, after, width, attempt, decimal or mark):
+        width = max([width, *map(len, head)])
+        cells = [[row[index] for row in head if index < len(row)] for index in range(width)]
+        has_numbers = [all(is_number(text) or is_blank(text) for text in texts[:10]) for texts in cells]
+        floats = {index for index in numeric if has_numbers[index]}
+        mark, doubtful = decimal_mark(
+            (text for index in sorted(floats) for text in cells[index]), sheet.separator
+        )
+        # Categories are the quicker for text, but pandas 3 would turn a meter 007 among them into 7.
+        careful = ["object"] * width
+        quick = [
+            "float64" if i in floats else "object" if has_numbers[i] else "category" for i in range(width)
+        ]
+        for kinds in [careful] if doubtful and not decimal else [quick, careful]:
+            if body := _read_quickly(sheet, after, kinds, decimal or mark):
                 return body
     return _read_row_by_row(sheet, after, width)
 
@@ -102,17 +110,17 @@ class _ColumnBuilder:
         return Column(list(tidied), codes if len(tidied) == len(self._written) else recoded[codes])
 
 
-def _read_quickly(sheet: Sheet, after: int, width: int, numeric: Collection[int], mark: str) -> Body | None:
+def _read_quickly(sheet: Sheet, after: int, kinds: Sequence[str], mark: str) -> Body | None:
     """None where the text is not regular enough to be sure of every cell and line number."""
     import pandas as pd
 
-    stream = io.BytesIO(sheet.text)
+    stream, width = io.BytesIO(sheet.text), len(kinds)
     start = sum(map(len, islice(stream, after)))
     rows = sheet.text.count(b"\n", start) + (not sheet.text.endswith(b"\n"))
     _check_cells(sheet, rows, width)
-    floats = {index: np.empty(rows) for index in numeric}
+    floats = {index: np.empty(rows) for index, kind in enumerate(kinds) if kind == "float64"}
     builders = {index: _ColumnBuilder() for index in range(width) if index not in floats}
-    kinds: Any = {index: "float64" if index in floats else "category" for index in range(width)}
+    dtypes: Any = dict(enumerate(kinds))
     blanks: Any = dict.fromkeys(floats, BLANKS)
     done = 0
     try:
@@ -122,7 +130,7 @@ def _read_quickly(sheet: Sheet, after: int, width: int, numeric: Collection[int]
                 sep=sheet.separator,
                 names=list(range(width)),
                 index_col=False,
-                dtype=kinds,
+                dtype=dtypes,
                 decimal=mark,
                 na_values=blanks,
                 keep_default_na=False,
@@ -134,12 +142,15 @@ def _read_quickly(sheet: Sheet, after: int, width: int, numeric: Collection[int]
                 for index, values in floats.items():
                     values[done : done + len(frame)] = frame[index]
                 for index, builder in builders.items():
-                    texts, codes = frame[index].cat.categories.tolist(), frame[index].cat.codes.to_numpy()
+                    codes, distinct = frame[index].factorize()
+                    texts = distinct.tolist()
+                    if texts and not isinstance(texts[0], str):
+                        return None
                     builder.add([*texts, ""] if codes.min() < 0 else texts, codes)  # -1 is a missing cell.
                 done += len(frame)
     except (ValueError, pd.errors.ParserWarning):
         return None
-    if done != rows or any(np.isinf(values).any() for values in floats.values()):
+    if done != rows or any((np.abs(values) >= MAX_NUMBER).any() for values in floats.values()):
         return None
     columns = {index: builder.build() for index, builder in builders.items()}
     body = Body(np.arange(after + 1, after + 1 + rows), columns, floats, mark if floats else None)

@@ -1,10 +1,11 @@
 """Numbers as people write them: either decimal mark, grouped thousands, a unit alongside."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterable
 
+MAX_NUMBER = 1e30
+"""Far beyond any reading, and far below where arithmetic on it could overflow."""
 BLANKS = ("", "-", "--", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "Null", "null", "NULL", "None")
 _BLANKS = {text.lower() for text in BLANKS} | {"\u2013", "\u2014", "n.a.", "k.a.", "unknown", "unavailable"}
 _CELL = re.compile(r"([+-]?) ?[£€$]? ?([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?([A-Za-z%£€$][A-Za-z/]*)?")
@@ -31,13 +32,13 @@ def split_unit(text: str) -> tuple[str, str]:
 
 
 def to_number(digits: str, decimal: str) -> float | None:
-    """The finite number that the digits spell with this decimal mark, if any."""
+    """The number that the digits spell with this decimal mark, if any."""
     if not _FORMS[decimal].fullmatch(digits):
         return None
     for group in ("'", " ", "," if decimal == "." else "."):
         digits = digits.replace(group, "")
     value = float(digits.replace(",", "."))
-    return value if math.isfinite(value) else None
+    return value if abs(value) < MAX_NUMBER else None
 
 
 def is_number(text: str) -> bool:

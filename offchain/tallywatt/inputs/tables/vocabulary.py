@@ -100,7 +100,8 @@ _FILLER = Words(
 
 TIME = Words(
     "time times timestamp* tstp ts dt date* datum* zeit* tijd* heure horodat* day tag dag jour hour stunde "
-    "uur period periode interval when changed start* end ende from to von bis van tot debut fin begin* epoch utc"
+    "uur period periode interval when changed start* end ende from to von bis van tot debut fin begin* "
+    "epoch utc"
 )
 _START = Words("start* begin* from von ab van vanaf debut du")
 _END = Words(r"end ended ending ends end(e|d|t|u|z)\w* eind* until till to bis tot fin au")
