@@ -14,7 +14,7 @@ from tallywatt.studies.chance import Chance
 from tallywatt.studies.checkpoints import Result
 from tallywatt.studies.clusters import cluster
 from tallywatt.studies.drawing import diversity_factor, stratified, towards
-from tallywatt.studies.findings import Findings, Row, fixed, percent, shown, where
+from tallywatt.studies.findings import Findings, Row, fixed, mean, percent, shown, where
 from tallywatt.studies.gains import Course, course_under, curve
 from tallywatt.studies.sweep import Sweep
 from tallywatt.studies.variants import only
@@ -158,11 +158,6 @@ def _overview(groups: Sequence[Sequence[Row]]) -> str:
         "gain_percent_of_bills": ("Gain, % of\nbills alone", ".1f"),
         **{f"participation_for_{n}": (f"% of homes for\n{n}% of the gain", ".1f") for n in THRESHOLDS},
     }
-
-    def mean(rows: Sequence[Row], key: str) -> str:
-        values = [float(row[key]) for row in rows if row[key] != ""]
-        return fixed(sum(values) / len(values), 4) if values else ""
-
     lines: list[Row] = [
         {"mechanism": rows[0]["mechanism"], **{key: mean(rows, key) for key in means}} for rows in groups
     ]

@@ -15,7 +15,7 @@ from tallywatt.model.units import WH_PER_KWH
 from tallywatt.planning.game import Load, play
 from tallywatt.studies.chance import Chance
 from tallywatt.studies.checkpoints import Result
-from tallywatt.studies.findings import Findings, Row, fixed, shown, where
+from tallywatt.studies.findings import Findings, Row, fixed, mean, shown, where
 from tallywatt.studies.sweep import Sweep
 from tallywatt.studies.variants import with_rules
 
@@ -112,17 +112,15 @@ def _load(inputs: PeriodInputs, home: int, chance: Chance) -> Load:
 
 
 def _tally(played: Sequence[Row]) -> Row:
-    """The means are over the games that reached an equilibrium."""
+    """Self-consumption counts every game as it ended, so that all pairs are judged on the same ones."""
     settled = where(played, ending="equilibrium")
     return {
         "games": len(played),
         "equilibria": len(settled),
         "cycles": len(where(played, ending="cycle")),
         "undecided": len(where(played, ending="undecided")),
-        **{
-            f"mean_{key}": fixed(sum(float(row[key]) for row in settled) / len(settled), 4) if settled else ""
-            for key in ("rounds", "self_consumption_gain_kwh")
-        },
+        "mean_rounds": mean(settled, "rounds"),
+        "mean_self_consumption_gain_kwh": mean(played, "self_consumption_gain_kwh"),
     }
 
 
@@ -130,7 +128,7 @@ def _text(played: Sequence[Row], games: int) -> str:
     columns = {
         "functions": ("Functions", ""),
         **{str(share): (f"{share}%\nproducers", ".0f") for share in PRODUCER_PERCENTS},
-        "mean_rounds": ("Mean\nrounds", ".2f"),
+        "mean_rounds": ("Mean rounds\nto reach it", ".2f"),
         "mean_self_consumption_gain_kwh": ("More self-\nconsumed, kWh", ".2f"),
     }
     rows: list[Row] = [
@@ -144,4 +142,4 @@ def _text(played: Sequence[Row], games: int) -> str:
         }
         for pair in PAIRS
     ]
-    return f"Games that reached an equilibrium, of {games:,} each, and their means:\n\n{shown(rows, columns)}"
+    return f"Games that reached an equilibrium, of {games:,} each:\n\n{shown(rows, columns)}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import TypeAlias
 
 from tallywatt.model.units import MILLION
@@ -41,6 +42,12 @@ def money(millionths: float) -> str:
 
 def where(rows: Iterable[Row], **wanted: str | int) -> list[Row]:
     return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+
+def mean(rows: Iterable[Row], key: str) -> str:
+    """Of the cells that are not empty."""
+    values = [float(row[key]) for row in rows if row[key] != ""]
+    return fixed(fmean(values), 4) if values else ""
 
 
 def shown(rows: Sequence[Row], columns: Mapping[str, tuple[str, str]]) -> str:

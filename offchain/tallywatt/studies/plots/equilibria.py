@@ -21,7 +21,7 @@ def draw(tables: Tables, _currency: str) -> dict[str, Figure]:
     titles = {
         "Games that reach an equilibrium": "%",
         "Rounds to reach it": "Mean",
-        "Rise in self-consumption there": "Mean, kWh a day",
+        "Rise in self-consumption, all games": "Mean, kWh a day",
     }
     for axes, (title, unit) in zip(three, titles.items(), strict=True):
         axes.set(title=title, ylabel=unit, xlabel="Homes that produce")
