@@ -34,7 +34,7 @@ def read(folder, *contents, slot_minutes=None, **settings):
     """What `tallywatt readings` makes of these files: (member, start, Wh, Wh) rows, and its notices."""
     paths = [write(folder / f"meter{index or ''}.csv", content) for index, content in enumerate(contents)]
     tracks, notices = read_meter_files([(path, MeterSettings(**settings)) for path in paths])
-    text = "".join(PlainReadings(tracks, slot_minutes).text(mark_estimates=False))
+    text = b"".join(PlainReadings(tracks, slot_minutes).chunks(mark_estimates=False)).decode()
     rows = [
         (member, start[:16], *(round(float(kwh) * 1000) if kwh else None for kwh in values))
         for member, start, *values in list(csv.reader(io.StringIO(text)))[1:]

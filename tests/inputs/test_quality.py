@@ -49,6 +49,11 @@ def test_a_gap_in_one_of_two_parallel_registers_is_not_taken_as_zero(tmp_path):
     assert [row[1][11:] for row in rows] == ["00:00", "01:00", "01:30", "02:00"]
 
 
+def test_a_gap_in_one_channel_is_written_as_a_blank(tmp_path):
+    rows, _ = read(tmp_path, series("start,Import kWh,Export kWh", ["12.034,1", ",0.002", "0,1"]))
+    assert [row[2:] for row in rows] == [(12_034, 1000), (None, 2), (0, 1000)]
+
+
 def test_every_bad_row_is_listed_with_its_line(tmp_path):
     lines = plain({"Ann": [0.5] * 12}).splitlines()
     lines[2] = lines[2].replace("0.5", "about 3")

@@ -56,5 +56,5 @@ def readings(files: tuple[str, ...], slot_minutes: str | None, mark_estimates: b
     plain = PlainReadings(tracks, int(slot_minutes) if slot_minutes else None)
     for text in (*notices, plain.summary()):
         notice(text)
-    for text in plain.text(mark_estimates=mark_estimates):
-        click.echo(text.encode(), nl=False)
+    for chunk in plain.chunks(mark_estimates=mark_estimates):
+        click.echo(chunk, nl=False)

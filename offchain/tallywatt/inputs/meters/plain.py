@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tallywatt.errors import InputError
 from tallywatt.files import csv_text
@@ -12,6 +12,7 @@ from tallywatt.inputs.faults import counted
 from tallywatt.inputs.meters.slots import Grid, Slotted, natural_minutes, span_of, to_slots
 from tallywatt.inputs.meters.track import Track
 from tallywatt.inputs.tables.cells import name_key
+from tallywatt.model.units import Ints
 
 
 class PlainReadings:
@@ -54,19 +55,42 @@ class PlainReadings:
             f"(left for the community to estimate), {estimated:,} estimated (shown by --mark-estimates)."
         )
 
-    def text(self, *, mark_estimates: bool) -> Iterator[str]:
-        """The header, then each meter's rows."""
-        yield "member,start,demand_kwh,generation_kwh" + (",estimated\n" if mark_estimates else "\n")
-        starts = np.datetime_as_string(self._grid.starts.astype("datetime64[s]"), "s", "UTC").astype(object)
-        kwh = cache(lambda wh: f"{wh // 1000}.{wh % 1000:03}" if wh >= 0 else "")
-        endings = (",no\n", ",yes\n") if mark_estimates else ("\n", "\n")
+    def chunks(self, *, mark_estimates: bool) -> Iterator[bytes]:
+        """The header, then each meter's rows, in UTF-8."""
+        yield b"member,start,demand_kwh,generation_kwh" + (b",estimated\n" if mark_estimates else b"\n")
+        starts = _letters(
+            np.datetime_as_string(self._grid.starts.astype("datetime64[s]"), "s", "UTC").astype("S20")
+        )
+        endings = _letters(np.array([b",no\n", b",yes\n"] if mark_estimates else [b"\n", b"\n"]))
         for name, channels in self._meters:
             present = [channel for channel in channels if channel]
             slots = np.flatnonzero(np.logical_or.reduce([channel.known for channel in present]))
-            marks = np.logical_or.reduce([channel.estimated[slots] for channel in present]).tolist()
-            values = [(np.where(c.known, c.wh, -1)[slots] if c else 0 * slots).tolist() for c in channels]
-            member = csv_text([[name]]).removesuffix("\n")
-            rows = zip(starts[slots].tolist(), *(map(kwh, column) for column in values), marks, strict=True)
-            yield "".join(
-                [f"{member},{start},{used},{made}{endings[mark]}" for start, used, made, mark in rows]
+            marks = np.logical_or.reduce([channel.estimated[slots] for channel in present])
+            member = _letters(np.array([csv_text([[name, ""]]).removesuffix("\n").encode(errors="replace")]))
+            values = (_kwh_cells(np.where(c.known, c.wh, -1)[slots] if c else 0 * slots) for c in channels)
+            rows = np.hstack(
+                [member.repeat(len(slots), 0), starts[slots], *values, endings[marks.astype(int)]]
             )
+            yield rows.tobytes().replace(b"\0", b"")
+
+
+# Millions of rows are written as a matrix of letters, in which zeros are padding.
+
+
+def _letters(texts: NDArray[np.bytes_]) -> NDArray[np.uint8]:
+    return texts.view(np.uint8).reshape(len(texts), texts.itemsize)
+
+
+def _kwh_cells(wh: Ints) -> NDArray[np.uint8]:
+    """A comma, then kWh with three decimals, or nothing for a negative number."""
+    digits = max(4, len(str(wh.max(initial=0))))
+    cells = np.zeros((len(wh), digits + 2), dtype=np.uint8)
+    rest = wh
+    for place in range(digits):
+        is_written = (rest > 0) | (place < 4)
+        rest, digit = np.divmod(rest, 10)
+        cells[:, -1 - place - (place >= 3)] = (digit + ord("0")) * is_written
+    cells[:, -4] = ord(".")
+    cells[wh < 0] = 0
+    cells[:, 0] = ord(",")
+    return cells

@@ -143,7 +143,7 @@ def _read_quickly(sheet: Sheet, after: int, kinds: Sequence[str], mark: str) -> 
                     values[done : done + len(frame)] = frame[index]
                 for index, builder in builders.items():
                     codes, distinct = frame[index].factorize()
-                    texts = distinct.tolist()
+                    texts: list[Any] = distinct.tolist()
                     if texts and not isinstance(texts[0], str):
                         return None
                     builder.add([*texts, ""] if codes.min() < 0 else texts, codes)  # -1 is a missing cell.

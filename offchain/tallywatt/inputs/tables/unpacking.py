@@ -40,29 +40,34 @@ def unpack(path: Path) -> list[tuple[str, bytes]]:
             check_size(path, len(data), MAX_DOCUMENT_BYTES)
     except OSError as error:
         raise InputError.at(path, f"cannot be read ({error.strerror})", "Check the path") from error
-    limit = min(MAX_TEXT_BYTES, max(MAX_DOCUMENT_BYTES, MAX_PACKING_RATIO * len(data)))
     try:
         if data.startswith(_GZIP_MARK):
-            return [(str(path), _gunzip(path, data, limit))]
-        return _unzip(path, data, limit) if data.startswith(ZIP_MARK) else [(str(path), data)]
+            return [(str(path), _gunzip(path, data))]
+        return _unzip(path, data) if data.startswith(ZIP_MARK) else [(str(path), data)]
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError.at(path, f"cannot be unpacked ({error})", "Download it again") from error
 
 
-def _gunzip(path: Path, data: bytes, limit: int) -> bytes:
-    unpacked = io.BytesIO()
-    with gzip.open(io.BytesIO(data)) as stream:
+def _unpacked_limit(packed_bytes: int) -> int:
+    return min(MAX_TEXT_BYTES, max(MAX_DOCUMENT_BYTES, MAX_PACKING_RATIO * packed_bytes))
+
+
+def _gunzip(path: Path, data: bytes) -> bytes:
+    packed, unpacked = io.BytesIO(data), io.BytesIO()
+    with gzip.open(packed) as stream:
         while block := stream.read(MEGABYTE):
             unpacked.write(block)
-            check_size(f"{path}, unpacked", unpacked.tell(), limit)
+            check_size(f"{path}, unpacked", unpacked.tell(), _unpacked_limit(packed.tell()))
     return unpacked.getvalue()
 
 
-def _unzip(path: Path, data: bytes, limit: int) -> list[tuple[str, bytes]]:
+def _unzip(path: Path, data: bytes) -> list[tuple[str, bytes]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         is_workbook = "[Content_Types].xml" in archive.namelist()
         size = sum(entry.file_size for entry in archive.infolist())
-        check_size(f"{path}, unpacked", size, MAX_DOCUMENT_BYTES if is_workbook else limit)
+        check_size(
+            f"{path}, unpacked", size, MAX_DOCUMENT_BYTES if is_workbook else _unpacked_limit(len(data))
+        )
         if is_workbook:
             return [(str(path), data)]
         files = []
