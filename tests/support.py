@@ -74,3 +74,14 @@ def random_periods(seed, homes=6, periods=4, slots=48, negative_prices=True, **r
         made.append(make_inputs(net, buy, sell, batteries, JUNE_2013 + period * slots * 1800, **rules))
     lowest, highest = min(p.lowest_price for p in made), max(p.highest_price for p in made)
     return [replace(inputs, lowest_price=lowest, highest_price=highest) for inputs in made]
+
+
+def invoke(*arguments, expect=0, env=None):
+    """As `tallywatt`, but inside this process, which spares each call the imports."""
+    from click.testing import CliRunner
+
+    from tallywatt.cli.main import main
+
+    done = CliRunner().invoke(main, list(map(str, arguments)), env=env, catch_exceptions=False)
+    assert done.exit_code == expect, done.output
+    return done.output

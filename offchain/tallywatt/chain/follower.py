@@ -36,7 +36,8 @@ class Follower:
         raise NodeError(f"{node.name} kept replacing its blocks while they were read. Try again later.")
 
     def _adopt(self, fresh: list[Log], head: Block) -> None:
-        incomplete = f"{self.contracts.node.name} has lost some of this contract's logs. Use a node that keeps them all."
+        node = self.contracts.node.name
+        incomplete = f"{node} has lost some of this contract's logs. Use a node that keeps them all."
         try:
             for event in decode_events(fresh):
                 self.history.apply(event)

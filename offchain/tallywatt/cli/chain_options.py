@@ -32,7 +32,7 @@ class _Scaled(click.ParamType):
         except (InvalidOperation, ArithmeticError):
             pass
         low, high = (f"{Decimal(end) / self._parts:,f}" for end in (self._range[0], self._range[-1]))
-        self.fail(f"give a number from {low} to {high}, with a point and no stray decimals", param, ctx)
+        raise click.BadParameter(f"give a number from {low} to {high} (decimal point)", ctx, param)
 
 
 class _Address(click.ParamType):

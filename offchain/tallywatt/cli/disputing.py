@@ -132,4 +132,5 @@ def _verdict_text(verdict: "Verdict", *, is_latest: bool) -> str:
     if verdict.findings or verdict.bill is None:
         return "\n".join([f"{heading} WRONG", *finding_lines(verdict.findings)])
     how = "recomputed from your readings" if verdict.is_recomputed else "only a full audit can recompute it"
-    return f"{heading} readings as signed; bill {format_money(verdict.bill)} ({how}); without trade {format_money(verdict.standalone)}"
+    bill, standalone = format_money(verdict.bill), format_money(verdict.standalone)
+    return f"{heading} readings as signed; bill {bill} ({how}); without trade {standalone}"

@@ -10,6 +10,7 @@ from tallywatt.evidence.claim import Claim, Place
 from tallywatt.evidence.formats import Json, NewerFormat, from_hex, read_document, to_hex, write_document
 from tallywatt.evidence.header import Domain, Header, InputsHeader, ResultHeader
 from tallywatt.evidence.outcome import STATE_COLUMNS, Outcome
+from tallywatt.model.community import local_day
 from tallywatt.model.member import Member
 from tallywatt.model.period import RULES_VERSION, PeriodInputs, State
 from tallywatt.model.rules import Rules
@@ -107,10 +108,16 @@ def _dump_message(message: InputsHeader | ResultHeader) -> Json:
 
 
 def _message(kind: type[Message], fields: Json) -> Message:
-    values = (fields[name] for name in kind._fields)
+    types = kind.__annotations__
     return kind._make(
-        from_hex(value) if isinstance(value, str) else int(_whole(value, ())) for value in values
+        _word(fields[n]) if types[n] is bytes else int(_whole(fields[n], ())) for n in kind._fields
     )
+
+
+def _word(text: str) -> bytes:
+    if len(word := from_hex(text)) != 32:
+        raise ValueError("a hash or the seed is not 32 bytes")
+    return word
 
 
 def _whole(values: Any, shape: tuple[int, ...]) -> Ints:
@@ -146,11 +153,14 @@ def _parse_claim(document: Json) -> Claim:
         export_price=_whole(document["export_price"], (slots,)),
         rules=Rules.model_validate(settings["rules"]),
     )
+    _whole([inputs.start, inputs.slot_minutes, inputs.lowest_price, inputs.highest_price], (4,))
+    if inputs.slot_minutes <= 0 or inputs.label != local_day(inputs.start, inputs.timezone).isoformat():
+        raise ValueError("the period's name, start or slots are wrong")
     opening = _whole([row["opening"] for row in readings], (count, len(STATE_COLUMNS)))
     accounts = _whole([row["account"] for row in readings], (count,))
-    seed = from_hex(document["seed"])
-    if opening[:, :2].min() < 0 or (accounts >> 16).any() or len(seed) != 32:
-        raise ValueError("an opening charge, an account or the seed is out of range")
+    seed = _word(document["seed"])
+    if opening[:, :2].min() < 0 or (accounts >> 16).any():
+        raise ValueError("an opening charge or an account is out of range")
     witness = {
         name: _whole(table["values"], (len(table["values"]),)).reshape(table["shape"])
         for name, table in document["witness"].items()

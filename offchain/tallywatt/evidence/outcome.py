@@ -19,12 +19,12 @@ class Outcome:
     """Members are positions in the period's inputs."""
 
     money: dict[str, list[int]]
-    """Columns with an entry for each member: alone, bill, standalone, compensation and the mechanism's own."""
+    """Columns by member: alone, bill, standalone, compensation and the mechanism's own."""
     energy: dict[str, list[int]]
-    """Columns with an entry for each member."""
+    """Columns by member."""
     closing: dict[str, list[int]]
     slots: dict[str, list[int]]
-    """Columns with an entry for each slot: the community's energy, and the pool's totals and prices."""
+    """Columns by slot: the community's energy, and the pool's totals and prices."""
     contracts: list[list[Any]]
     """member_a, member_b, gain, share_a, share_b, schedule hash."""
     trades: list[list[int]]

@@ -53,7 +53,7 @@ def leave(connection: Connection, key: Key, address: str) -> str:
         connection.contracts.registry.send(key, "endMembership", account.number)
     left_at = connection.follower.sync().accounts[account.number].left_at or 0
     free_at = format_time(left_at + connection.contracts.registry.call("EXIT_NOTICE"))
-    return f"Account {account.number} has left. From {free_at}, once its last bills are final, nothing is held back."
+    return f"Account {account.number} has left. After {free_at} only its last bills are held back."
 
 
 def set_mandate(connection: Connection, key: Key, min_share_bps: int) -> str:

@@ -60,7 +60,7 @@ def check_leaves(leaves: MemberLeaves, domain: Domain, history: History) -> list
 
 
 def dispute_leaves(connection: Connection, key: Key, leaves: MemberLeaves) -> str:
-    """Dispute the oldest pending period that the leaves show to be wrong: by proof if possible, else by claim."""
+    """Dispute the oldest pending period that the leaves show wrong: by proof if possible, else by claim."""
     verdicts = check_leaves(leaves, connection.contracts.domain, connection.history)
     wrong = [
         (v.proposal, v) for v in verdicts if v.findings and v.proposal and v.proposal.status == "pending"
@@ -74,8 +74,8 @@ def dispute_leaves(connection: Connection, key: Key, leaves: MemberLeaves) -> st
     if verdict.is_provable and (flaw := _flaw(connection, arguments)):
         connection.contracts.settlement.send(key, "proveWrong", *arguments)
         return (
-            f"The contract found a wrong {FLAWS[flaw]} in {verdict.entry.period} and voided that period, with all "
-            f"pending after it. {format_money(proposal.bond // 2)} of the proposer's bond is now your stake."
+            f"The contract found a wrong {FLAWS[flaw]} in {verdict.entry.period} and voided that period, "
+            f"with all pending after it. Your stake gains {format_money(proposal.bond // 2)} of the bond."
         )
     # Findings hold a member's own amounts, so only the field goes into the public reason.
     return challenge(connection, key, proposal, f"my leaf disagrees: {verdict.findings[0].field}")

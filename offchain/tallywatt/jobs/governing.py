@@ -77,7 +77,8 @@ def describe_terms(terms: Terms, oracles: tuple[str, ...]) -> list[str]:
         "Meter authority": terms.meter,
         "Arbiter": terms.arbiter,
         "Window": f"{terms.window / HOUR:g} hours, and {terms.arbitration / HOUR:g} for the arbiter",
-        "Bonds": f"{format_money(terms.proposer_bond)} to propose, {format_money(terms.challenge_bond)} to challenge",
+        "Proposer bond": format_money(terms.proposer_bond),
+        "Challenge bond": format_money(terms.challenge_bond),
         "Minimum deposit": format_money(terms.min_deposit),
     }
     return [f"  {name:<16} {value}" for name, value in rows.items()]

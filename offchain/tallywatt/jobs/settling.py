@@ -46,7 +46,7 @@ def deploy(
     deposit: int | None = None,
     progress: Progress = SILENT,
 ) -> str:
-    """Deploy the contracts, admit the members and write `out`/deployment.json. Returns the contract's address.
+    """Deploy the contracts, admit the members and write `out`/deployment.json. Returns the address.
 
     Repeating it finishes what was left undone. `deposit` is the play money, in millionths, for each
     member that a devnet plays.

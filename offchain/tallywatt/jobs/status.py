@@ -11,15 +11,13 @@ from tallywatt.reports.closing import counted
 
 def describe_queue(history: History) -> list[str]:
     pending = history.pending
-    lines = [
-        f"On the chain: {counted(len(history.queue) - len(pending), 'result')} final, {len(pending):,} pending."
-    ]
-    if corrections := sum(proposal.revised is not None for proposal in history.queue):
-        lines.append(f"{counted(corrections, 'correction')} among them.")
+    final = counted(len(history.queue) - len(pending), "result")
+    corrections = sum(proposal.revised is not None for proposal in history.queue)
+    among = f", {counted(corrections, 'correction')} among them" if corrections else ""
+    lines = [f"On the chain: {final} final and {len(pending):,} pending{among}."]
     if pending:
-        lines.append(
-            f"The oldest pending, {period_name(pending[0])}, can be challenged until {format_time(pending[0].deadline)}."
-        )
+        until = format_time(pending[0].deadline)
+        lines.append(f"The oldest pending, {period_name(pending[0])}, can be challenged until {until}.")
     lines += [
         f"Account {challenge.account} challenges {period_name(proposal)}: {challenge.reason!r}. "
         f"The arbiter has until {format_time(challenge.deadline)}."

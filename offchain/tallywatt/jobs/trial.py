@@ -35,7 +35,7 @@ def run(
     mechanism: Mechanism | None = None,
     progress: Progress = SILENT,
 ) -> Trial:
-    """Settle on a chain that lasts for this call, with throwaway keys and play money, and write it all to `out`."""
+    """Settle on a chain that lasts for this call, with throwaway keys and play money. Writes to `out`."""
     folder = Path(out)
     check_replaceable(folder)
     if any(member.address for member in community.members):

@@ -78,7 +78,9 @@ class Community:
         """The slots from a member's first day to its last."""
         starts = np.arange(self.start, self.end, self.slot_minutes * 60)
         since = midnight(member.joined or self.first_day, self.timezone)
-        return (starts >= since) & (starts < midnight((member.left or self.last_day) + timedelta(1), self.timezone))
+        return (starts >= since) & (
+            starts < midnight((member.left or self.last_day) + timedelta(1), self.timezone)
+        )
 
     def spans(self) -> list[tuple[date, date]]:
         """The first and last day of each period. Weeks and months are the calendar's."""

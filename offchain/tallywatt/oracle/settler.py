@@ -38,7 +38,7 @@ class Settler:
     """Drafts that wait for signatures, and whose."""
 
     def settle(self) -> None:
-        """Pass over the work until a pass finds nothing to send, which also shows that nothing was forgotten."""
+        """Go on until a pass finds nothing to send, which also shows that the chain forgot nothing."""
         races = 0
         while True:
             try:

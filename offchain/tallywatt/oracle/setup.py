@@ -107,7 +107,7 @@ def admit_members(follower: Follower, keyring: Keyring, community: Community) ->
 
 
 def play_members(follower: Follower, community: Community, deposit: int | None, progress: Progress) -> None:
-    """On a devnet, act for the admitted members who have no key of their own: join, sign a mandate, deposit."""
+    """On a devnet, act for the members who have no key of their own: join, sign a mandate, deposit."""
     contracts, history = follower.contracts, follower.sync()
     played = [
         (member, throwaway_member(member.name)) for member in community.members if member.address is None

@@ -60,7 +60,7 @@ class Signatures:
 
 
 def sign(evidence: Evidence, history: History, keyring: Keyring) -> Signatures:
-    """Add what signatures these keys can give, and drop any that do not count. No oracle signs unsigned inputs."""
+    """Add what these keys can sign, and drop signatures that do not count. The meter authority goes first."""
     header, signatures = evidence.header, Signatures.on(evidence, history)
     meter, by_oracle = signatures.meter, dict(signatures.by_oracle)
     if meter is None and (key := keyring.get(history.terms.meter)):

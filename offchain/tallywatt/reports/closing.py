@@ -42,12 +42,13 @@ def _savings(tables: Tables) -> list[str]:
     )
     winners = [f"{name} {money(saving)}" for saving, name in savings if saving >= _HALF_A_CENT]
     losers = [f"{name} {money(-saving)}" for saving, name in reversed(savings) if saving <= -_HALF_A_CENT]
+    verdict = "Saved" if alone >= billed else "Extra cost"
     lines = [
         f"{tables.community}: {counted(len(savings), 'member')}, {span}, under {mechanisms}",
         "",
         f"  Each on their own  {money(alone):>16}",
         f"  With the market    {money(billed):>16}",
-        f"  {'Saved' if alone >= billed else 'Extra cost':<19}{money(abs(alone - billed)):>16}{part}{through}",
+        f"  {verdict:<19}{money(abs(alone - billed)):>16}{part}{through}",
         "",
     ]
     if winners:

@@ -1,0 +1,90 @@
+"""The public audit repeats the contract's checks, so it is shown proposals that no contract would take."""
+
+import pytest
+
+from tallywatt.audit.proposal import check_proposal
+from tallywatt.chain.abi import Event
+from tallywatt.chain.contracts import Terms
+from tallywatt.chain.history import History
+from tallywatt.chain.keys import throwaway
+from tallywatt.evidence.claim import Claim, Place, settings_of
+from tallywatt.evidence.header import Domain
+from tallywatt.evidence.outcome import outcome_of
+from tallywatt.markets.sequence import clear_periods
+from tests.support import random_periods
+
+DOMAIN = Domain(31337, throwaway("grid").address)
+METER, ORACLE = throwaway("meter"), throwaway("oracle 1")
+
+
+def fields_found(mechanism, alter=lambda outcome: None, members=6, place=None, alter_result=None):
+    (period,) = clear_periods(random_periods(2, periods=1, negative_prices=False, mechanism=mechanism))
+    outcome = outcome_of(period)
+    alter(outcome)
+    settings = settings_of(period.inputs, "Test", "GBP")
+    claim = Claim(settings, bytes(32), (1, 2, 3, 4, 5, 6), period.inputs, period.opening, {}, outcome)
+    header = claim.header(place or Place())
+    header = header._replace(result=header.result._replace(**alter_result or {}))
+    signatures = (
+        DOMAIN.sign(header.inputs.struct_hash, METER.secret),
+        (DOMAIN.sign(header.id, ORACLE.secret),),
+    )
+    events = [
+        (
+            "TermsChanged",
+            {"terms": Terms(METER.address, 1, 3600, 1, "", 3600, 1, 0), "oracles": (ORACLE.address,)},
+        )
+    ]
+    events += [("Joined", {"account": n, "holder": str(n), "from": 0}) for n in range(members + 1)]
+    proposed = {
+        "id": header.id,
+        "proposer": "",
+        "deadline": 0,
+        "bond": 1,
+        "header": header,
+        "body": claim.body,
+    }
+    history = History()
+    for name, fields in [*events, ("Proposed", proposed | {"signatures": signatures})]:
+        history.apply(Event(name, fields, 0, ""))
+    return [finding.field for finding in check_proposal(DOMAIN, header.id, history)]
+
+
+def bump(column, member=0, by=1):
+    def alter(outcome):
+        (outcome.money | outcome.slots)[column][member] += by
+
+    return alter
+
+
+def unequal(outcome):
+    a, b, *_ = contract = outcome.contracts[0]
+    contract[3] += 5
+    contract[4] -= 5
+    outcome.money["bill"][a] -= 5
+    outcome.money["bill"][b] += 5
+
+
+@pytest.mark.parametrize("mechanism", ["sdr", "central", "coalitions", "nrgcoin"])
+def test_honest_proposals_pass(mechanism):
+    assert fields_found(mechanism) == []
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "options", "field"),
+    [
+        ("sdr", {"alter": bump("bill", by=10**9)}, "bill"),
+        ("sdr", {"alter": bump("buy_price")}, "buying and selling price"),
+        ("sdr", {"members": 5}, "membership"),
+        ("sdr", {"place": Place(round=1)}, "index, round and parent"),
+        ("sdr", {"alter_result": {"grid_amount": 0}}, "sum of all amounts"),
+        ("central", {"alter": unequal}, "split of contract 1"),
+        ("central", {"alter": bump("bill", by=-1)}, "bill from its contracts"),
+        ("coalitions", {"alter": bump("bill", by=-1)}, "bill from its contracts"),
+        ("coalitions", {"alter": lambda o: o.contracts.append(o.contracts[0])}, "parties of contract"),
+        ("nrgcoin", {"alter": bump("minted", by=10**12)}, "coins minted"),
+        ("nrgcoin", {"alter": bump("charged")}, "bill from its coins"),
+    ],
+)
+def test_each_broken_promise_is_named(mechanism, options, field):
+    assert fields_found(mechanism, **options)[0].startswith(field)

@@ -1,0 +1,95 @@
+from datetime import timedelta
+
+import pytest
+
+from tallywatt.chain.keys import Key
+from tallywatt.errors import InputError
+from tallywatt.jobs import accounts
+from tallywatt.model.community import local_day
+from tests.street import Street, assert_balances_match_bills, millionths, rewrite, rows
+from tests.support import invoke
+
+
+def billed_days(street, member):
+    return [row["period"][-2:] for row in rows(street.out / "bills.csv") if row["member"] == member]
+
+
+def test_members_join_and_leave_in_mid_run(street):
+    street.settle(last=2)
+    newcomer = {"member": "New", "joined": "2024-06-06", "solar_kw": "2"}
+    rewrite(street.source / "members.csv", lambda m: [newcomer, m[0] | {"left": "2024-06-05"}, *m[1:]])
+    rewrite(
+        street.source / "readings.csv",
+        lambda r: r + [x | {"member": "New"} for x in r if x["member"] == "Home 02"],
+    )
+    street.settle(last=5)
+    assert billed_days(street, "Home 01") == ["03", "04", "05"]
+    assert billed_days(street, "New") == ["06", "07"]
+    assert_balances_match_bills(street.out)
+    assert street.audit().findings == ()
+
+
+def test_a_member_who_leaves_on_the_chain_is_dropped_from_later_periods(tmp_path, anvil):
+    street = Street(tmp_path, anvil).deploy()
+    connection = street.connect()
+    today = local_day(connection.contracts.node.now(), "Europe/London")
+    for name in ("readings.csv", "tariff.csv", "solar.csv"):
+        path = street.source / name
+        text = path.read_text()
+        for number in range(7):
+            text = text.replace(f"2024-06-{3 + number:02}T", f"{today + timedelta(number - 1)}T")
+        path.write_text(text)
+    invoke("leave", "--member", "Home 02", *street.flags)
+    assert len(street.settle(keep_pending=True).history.queue) <= 1, "a period that is not over was proposed"
+    connection.contracts.node.skip_to(street.load().end)
+    street.settle()
+    assert 1 <= len(billed_days(street, "Home 02")) <= 2 < len(billed_days(street, "Home 01"))
+    assert street.audit().findings == ()
+
+
+def test_a_member_with_no_deposit_holds_up_nobody(tmp_path, anvil):
+    street = Street(tmp_path, anvil).deploy(deposit=0)
+    connection = street.connect()
+    from tallywatt.evidence.store import EvidenceStore
+    from tallywatt.oracle.drafting import Drafter
+    from tallywatt.oracle.settler import Settler
+    from tallywatt.progress import SILENT
+
+    store = EvidenceStore(street.out / "evidence", connection.contracts.domain)
+    drafter = Drafter(street.load(last=2), store, True, False, SILENT)
+    Settler(connection.follower, connection.keyring, drafter, True, SILENT).settle()
+    assert not connection.history.pending
+    debtor, seller = (accounts.member_key(connection, name).address for name in ("Home 02", "Home 03"))
+    debt = -accounts.Standing.of(connection, debtor).balance
+    earned = accounts.Standing.of(connection, seller).deferred
+    assert debt > 0 and earned > 0
+    assert "a debt" in invoke("balance", "--member", "Home 02", *street.flags)
+    invoke("withdraw", "--all", "--member", "Home 03", *street.flags, expect=1)
+    invoke("reserve", 50, *street.flags)
+    paid = invoke("withdraw", "--all", "--member", "Home 03", *street.flags).split()[1]
+    assert millionths(paid) == earned
+    assert street.audit().findings == ()
+
+
+def test_a_member_with_its_own_key_must_join_before_it_is_billed(tmp_path, anvil):
+    street, key = Street(tmp_path, anvil, "negotiation"), Key(b"\x07" * 32)
+    rewrite(street.source / "members.csv", lambda m: [*m[:2], m[2] | {"address": key.address}, *m[3:]])
+    street.deploy()
+    with pytest.raises(InputError, match="Home 03: it has not joined"):
+        street.settle(last=1)
+    env = {"TALLYWATT_KEYS": key.secret.to_hex()}
+    invoke("join", *street.flags, env=env)
+    invoke("deposit", 5, *street.flags, env=env)
+
+    def splits(period):
+        mine = [
+            r for r in rows(street.out / "contracts.csv") if r["period"] == period and "Home 03" in r.values()
+        ]
+        return [abs(millionths(row["share_a"]) - millionths(row["share_b"])) for row in mine]
+
+    street.settle(last=1)
+    assert max(splits("2024-06-03")) <= 1, "it signed no mandate"
+    invoke("mandate", "0.1", *street.flags, env=env)
+    street.settle(last=2)
+    assert max(splits("2024-06-04")) > 1
+    assert street.audit().findings == ()
