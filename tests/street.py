@@ -81,14 +81,14 @@ class Street:
         return load_community(self.toml, mechanism=self.mechanism, settings=self.settings, **days)
 
     def deploy(self, **options):
-        settling.deploy(self.load(), self.out, rpc=self.rpc, **options)
+        settling.deploy_community(self.load(), self.out, rpc=self.rpc, **options)
         return self
 
     def settle(self, last=None, first=None, **options):
-        return settling.settle(self.load(first, last), self.out, **{"rpc": self.rpc} | options)
+        return settling.settle_community(self.load(first, last), self.out, **{"rpc": self.rpc} | options)
 
     def audit(self, **options):
-        return auditing.audit(self.out, rpc=self.rpc, **options)
+        return auditing.audit_community(self.out, rpc=self.rpc, **options)
 
     def connect(self, *keys):
         return Connection.to(find_contracts(self.rpc, self.out), keys)

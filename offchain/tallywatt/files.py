@@ -38,6 +38,11 @@ def as_text_cell(text: str) -> str:
     return f"'{text}" if is_formula and not _NUMBER.fullmatch(text) else text
 
 
+def from_text_cell(cell: str) -> str:
+    """Undo `as_text_cell`."""
+    return cell[1:] if cell and as_text_cell(cell[1:]) == cell else cell
+
+
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Rows as CSV, in which text stays text."""
     buffer = io.StringIO()

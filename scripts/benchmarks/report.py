@@ -80,7 +80,7 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory() as scratch:
         community = load_community(arguments.source, mechanism=arguments.mechanism)
-        time_report(trial.run(community, Path(scratch) / "out").folder)
+        time_report(trial.run_community(community, Path(scratch) / "out").folder)
 
 
 if __name__ == "__main__":

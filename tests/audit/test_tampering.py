@@ -9,8 +9,8 @@ from tallywatt.chain.abi import interface
 from tallywatt.chain.record import ChainRecord
 from tallywatt.inputs.community import load_community
 from tallywatt.inputs.starter import write_starter
-from tallywatt.jobs.auditing import audit
-from tallywatt.jobs.trial import run
+from tallywatt.jobs.auditing import audit_community
+from tallywatt.jobs.trial import run_community
 from tests.street import day, rewrite
 from tests.support import invoke
 
@@ -20,7 +20,7 @@ PERIOD = "2024-06-04"
 @pytest.fixture(scope="module")
 def honest(tmp_path_factory):
     folder = tmp_path_factory.mktemp("honest")
-    run(load_community(write_starter(folder), mechanism="central", last_day=day(3)), folder / "out")
+    run_community(load_community(write_starter(folder), mechanism="central", last_day=day(3)), folder / "out")
     return folder / "out"
 
 
@@ -37,7 +37,7 @@ def edit_json(path, edit):
 
 def findings_after(out, edit):
     edit_json(next((out / "evidence").glob(f"{PERIOD}*")), edit)
-    return audit(out).findings
+    return audit_community(out).findings
 
 
 def add_one(values, index):
@@ -66,7 +66,7 @@ def test_a_reading_whose_leaf_was_redone_to_match(out):
     evidence = Evidence.read(path)
     evidence.readings_hashes = evidence.claim.readings_hashes
     evidence.write(path)
-    assert [finding.field for finding in audit(out).findings] == [
+    assert [finding.field for finding in audit_community(out).findings] == [
         "readings_root of the inputs in the evidence"
     ]
 
@@ -111,13 +111,13 @@ def test_an_opening_charge(out):
 @pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_text("{")])
 def test_missing_evidence(out, damage):
     damage(next((out / "evidence").glob(f"{PERIOD}*")))
-    (finding,) = audit(out).findings
+    (finding,) = audit_community(out).findings
     assert (finding.period, finding.field) == (PERIOD, "evidence")
 
 
 def test_a_bill_in_the_csv_file(out):
     rewrite(out / "bills.csv", lambda rows: [*rows[:7], rows[7] | {"bill": "9.000000"}, *rows[8:]])
-    (finding,) = audit(out).findings
+    (finding,) = audit_community(out).findings
     assert (finding.period, finding.member, finding.field, finding.found) == (
         PERIOD,
         "Home 02",
@@ -131,7 +131,7 @@ def test_a_bill_in_the_csv_file(out):
 )
 def test_a_balance_on_the_chain(out, key, member, field):
     edit_json(out / "history.json", lambda d: add_one(d["holdings"][key], 3))
-    (finding,) = audit(out, public_only=True).findings
+    (finding,) = audit_community(out, public_only=True).findings
     assert (finding.member, finding.field) == (member, field)
 
 
@@ -139,7 +139,7 @@ def test_missing_tokens(out):
     edit_json(
         out / "history.json", lambda d: d["holdings"].update(tokens_held=d["holdings"]["tokens_held"] - 1)
     )
-    assert [finding.field for finding in audit(out, public_only=True).findings] == ["tokens held"]
+    assert [finding.field for finding in audit_community(out, public_only=True).findings] == ["tokens held"]
 
 
 @pytest.mark.parametrize(
@@ -155,11 +155,13 @@ def test_a_log(out, part, field):
     original = part(ChainRecord.read(out).history.queue[1]).hex()
     path = out / "history.json"
     path.write_text(path.read_text().replace(original, flip(original, 15)))
-    assert (PERIOD, field) in [(f.period, f.field) for f in audit(out, public_only=True).findings]
+    assert (PERIOD, field) in [(f.period, f.field) for f in audit_community(out, public_only=True).findings]
 
 
 def test_a_node_that_dropped_a_log(out):
     (topic,) = (t for t, entry in interface("Settlement").events.items() if entry["name"] == "Finalised")
     assert ChainRecord.read(out).logs[-1].topics[0] == topic
     edit_json(out / "history.json", lambda d: d["logs"].pop())
-    assert "number of final proposals" in [finding.field for finding in audit(out, public_only=True).findings]
+    assert "number of final proposals" in [
+        finding.field for finding in audit_community(out, public_only=True).findings
+    ]

@@ -7,7 +7,7 @@ from tallywatt.chain.keys import throwaway
 from tallywatt.chain.node import Node, Unreachable
 from tallywatt.chain.sending import Overtaken, Patience, send
 from tallywatt.errors import ChainError
-from tallywatt.jobs.auditing import audit
+from tallywatt.jobs.auditing import audit_community
 from tests.nodes import Relay, free_port
 from tests.street import assert_balances_match_bills
 from tests.support import invoke
@@ -40,7 +40,7 @@ def test_a_cap_on_log_ranges(street):
         return forward()
 
     with Relay(street.rpc, cap) as relay:
-        verdict = audit(street.out, rpc=relay.url)
+        verdict = audit_community(street.out, rpc=relay.url)
     assert refused
     assert (verdict.findings, verdict.record.logs) == ((), street.audit().record.logs)
 

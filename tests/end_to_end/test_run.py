@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tallywatt.chain.record import ChainRecord
 from tallywatt.inputs.starter import write_starter
 from tallywatt.markets.mechanism import MECHANISMS
 from tests.street import Street, assert_balances_match_bills, rewrite, rows
@@ -46,14 +47,12 @@ def test_every_mechanism_settles_what_clear_computes(starter, tmp_path, options)
 
 @pytest.mark.parametrize("mechanism", ["sdr", "nrgcoin"])
 def test_a_period_longer_than_a_month_puts_its_prices_in_an_annex(tmp_path, mechanism):
-    from tallywatt.chain.record import ChainRecord
-
     starts = pd.date_range("2024-01-01", periods=48 * 130, freq="30min", tz="UTC").strftime("%Y-%m-%dT%H:%MZ")
     lines = [f"a,{start},0.{n % 7}1,0\nb,{start},0.1,0.{n % 9}" for n, start in enumerate(starts)]
     (tmp_path / "r.csv").write_text("\n".join(["member,start,demand_kwh,generation_kwh", *lines]))
     (tmp_path / "m.csv").write_text("member\na\nb\n")
-    toml = 'name="Two"\ntimezone="UTC"\ncurrency="EUR"\nperiod="all"\nmembers="m.csv"\n[[readings]]\nfile="r.csv"\n'
-    (tmp_path / "c.toml").write_text(toml + "[tariff]\nimport=0.3\nexport=0.1\n")
+    toml = 'name="Two"\ntimezone="UTC"\ncurrency="EUR"\nperiod="all"\nmembers="m.csv"\n'
+    (tmp_path / "c.toml").write_text(toml + "[[readings]]\nfile='r.csv'\n[tariff]\nimport=0.3\nexport=0.1\n")
     out = tmp_path / "out"
     assert "Full audit ok" in invoke("run", tmp_path / "c.toml", "--out", out, "--mechanism", mechanism)
     (proposal,) = ChainRecord.read(out).history.queue

@@ -1,7 +1,7 @@
 import pytest
 
 from tallywatt.errors import InputError
-from tallywatt.jobs.clearing import clear
+from tallywatt.jobs.clearing import clear_community
 from tallywatt.progress import Progress
 from tests.street import Street, assert_balances_match_bills, rewrite, rows
 
@@ -31,7 +31,7 @@ def test_a_correction_ends_where_the_right_readings_would_have(tmp_path, anvil, 
     before = bills(street.out)
     street.set_reading(*LATE)
     result = street.settle(first=2, last=2, correct=True)
-    clear(street.load(last=5), tmp_path / "afresh")
+    clear_community(street.load(last=5), tmp_path / "afresh")
     assert bills(street.out) == bills(tmp_path / "afresh") != before
     # The battery closed lower, so the next day is revised too, but not the one before.
     assert revisions(result)[:3] == [0, 1, 1]

@@ -4,8 +4,12 @@ import pytest
 
 from tallywatt.chain.keys import Key
 from tallywatt.errors import InputError
+from tallywatt.evidence.store import EvidenceStore
 from tallywatt.jobs import accounts
 from tallywatt.model.community import local_day
+from tallywatt.oracle.drafting import Drafter
+from tallywatt.oracle.settler import Settler
+from tallywatt.progress import SILENT
 from tests.street import Street, assert_balances_match_bills, millionths, rewrite, rows
 from tests.support import invoke
 
@@ -48,13 +52,10 @@ def test_a_member_who_leaves_on_the_chain_is_dropped_from_later_periods(tmp_path
 
 
 def test_a_member_with_no_deposit_holds_up_nobody(tmp_path, anvil):
-    street = Street(tmp_path, anvil).deploy(deposit=0)
+    street = Street(tmp_path, anvil)
+    rewrite(street.source / "members.csv", lambda m: [*m[:2], m[2] | {"solar_kw": "20"}, *m[3:]])
+    street.deploy(deposit=0)
     connection = street.connect()
-    from tallywatt.evidence.store import EvidenceStore
-    from tallywatt.oracle.drafting import Drafter
-    from tallywatt.oracle.settler import Settler
-    from tallywatt.progress import SILENT
-
     store = EvidenceStore(street.out / "evidence", connection.contracts.domain)
     drafter = Drafter(street.load(last=2), store, True, False, SILENT)
     Settler(connection.follower, connection.keyring, drafter, True, SILENT).settle()

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from tallywatt.inputs.community import load_community
-from tallywatt.jobs.clearing import clear
+from tallywatt.jobs.clearing import clear_community
 from tallywatt.markets.storage import horizon
 from tallywatt.model.rules import MECHANISM_NAMES
 from tallywatt.studies.compare import compare
@@ -38,7 +38,7 @@ def test_every_mechanism_bills_what_clear_bills_against_one_baseline(starter, sw
     assert list(rows) == ["alone", *MECHANISM_NAMES]
     alone = {}
     for name in MECHANISM_NAMES:
-        clear(load_community(starter, mechanism=name, last_day=date(2024, 6, 5)), tmp_path / name)
+        clear_community(load_community(starter, mechanism=name, last_day=date(2024, 6, 5)), tmp_path / name)
         bills = read_table(tmp_path / name / "bills.csv")
         assert Decimal(rows[name]["bill_total"]) == sum(Decimal(bill["bill"]) for bill in bills)
         losers = 0

@@ -33,7 +33,7 @@ def audit(folder: Path | None, contract: str | None, rpc: str, evidence: Path | 
 
     if folder is None and contract is None:
         raise click.UsageError("Give the community's FOLDER, or --contract ADDRESS.")
-    verdict = auditing.audit(
+    verdict = auditing.audit_community(
         folder, rpc=rpc, contract=contract, evidence=evidence, public_only=public, progress=Terminal()
     )
     say("\n".join(audit_lines(verdict)))

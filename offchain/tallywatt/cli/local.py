@@ -47,7 +47,7 @@ def clear(choice: CommunityChoice, out: Path, schedule: bool) -> None:
     from tallywatt.jobs import clearing
     from tallywatt.reports.closing import closing_text
 
-    results = clearing.clear(choice.load(), out, schedule=schedule, progress=Terminal())
+    results = clearing.clear_community(choice.load(), out, schedule=schedule, progress=Terminal())
     say(closing_text(results.tables, out))
 
 
@@ -69,7 +69,7 @@ def _run(community: "Community", out: Path, *, schedule: bool) -> None:
     from tallywatt.jobs import trial
     from tallywatt.reports.closing import closing_text, counted
 
-    results = trial.run(community, out, schedule=schedule, progress=Terminal())
+    results = trial.run_community(community, out, schedule=schedule, progress=Terminal())
     gas = results.summary["gas_per_period"]
     settled = (
         f"Settled on the embedded chain: {counted(len(gas), 'period')}, {sum(gas) // len(gas):,} gas each."

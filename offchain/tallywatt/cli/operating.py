@@ -77,7 +77,7 @@ def deploy(
 
     given = Charter(**{name: value for name, value in charter.items() if value is not None})
     keys = open_keys(keystores)
-    address = settling.deploy(
+    address = settling.deploy_community(
         choice.load(), out, rpc=rpc, charter=given, keys=keys, deposit=deposit, progress=Terminal()
     )
     say(f"Deployed at {address}, as {out / 'deployment.json'} records. Next: `tallywatt settle`.")
@@ -117,7 +117,9 @@ def settle(
     from tallywatt.reports.closing import closing_text, counted
 
     keys = open_keys(keystores)
-    result = settling.settle(choice.load(), out, rpc=rpc, keys=keys, progress=Terminal(), **switches)
+    result = settling.settle_community(
+        choice.load(), out, rpc=rpc, keys=keys, progress=Terminal(), **switches
+    )
     lines = describe_queue(result.history)
     if result.unsigned:
         first, missing = next(iter(result.unsigned.items()))

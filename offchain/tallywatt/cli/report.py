@@ -26,7 +26,11 @@ def report(folder: Path, rpc: str, no_audit: bool) -> None:
 
     progress, is_settled = Terminal(), site.is_settled(site.reportable_summary(folder))
     with exclusively(folder, progress) if is_settled else nullcontext():
-        audit = auditing.audit(folder, rpc=rpc, progress=progress) if is_settled and not no_audit else None
+        audit = (
+            auditing.audit_community(folder, rpc=rpc, progress=progress)
+            if is_settled and not no_audit
+            else None
+        )
         verdict, record = (audit.for_summary(), audit.record) if audit else ({}, None)
         pages = site.write_report(folder, progress, verdict=verdict, record=record).parent
     purposes = {

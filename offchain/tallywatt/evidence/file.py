@@ -182,6 +182,8 @@ def _parse_outcome(fields: Json, members: int, slots: int) -> Outcome:
             ).all()
         ):
             raise ValueError("a contract or trade names no member")
+    for *_, schedule_hash in outcome.contracts:
+        _word(schedule_hash)
     if (
         outcome.closing_state.charge_mwh.min() < 0
         or {"alone", "bill", "standalone", "compensation"} - outcome.money.keys()

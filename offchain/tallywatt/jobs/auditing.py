@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -29,7 +29,7 @@ class Audit:
     findings: tuple[Finding, ...]
     is_full: bool
     """Whether the periods were also recomputed from their evidence."""
-    record: ChainRecord
+    record: ChainRecord = field(repr=False)
 
     @property
     def ok(self) -> bool:
@@ -43,7 +43,7 @@ class Audit:
         }
 
 
-def audit(
+def audit_community(
     folder: Path | str | None = None,
     *,
     rpc: str = DEVNET_RPC,

@@ -1,11 +1,14 @@
 """The market alone, with no chain."""
 
-from dataclasses import dataclass
+import io
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from tallywatt.errors import InputError
 from tallywatt.evidence.formats import Json
 from tallywatt.evidence.outcome import outcome_of
-from tallywatt.files import write_durably
+from tallywatt.files import from_text_cell, write_durably
 from tallywatt.markets.mechanism import Mechanism
 from tallywatt.markets.sequence import clear_periods
 from tallywatt.model.community import Community
@@ -13,28 +16,51 @@ from tallywatt.progress import SILENT, Progress
 from tallywatt.reports.folder import check_replaceable, publish, staging, write_summary
 from tallywatt.reports.tables import Tables
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A member called 007 or NA is still a name.
+_NAME_COLUMNS = ("member", "member_a", "member_b", "seller", "buyer")
+
 
 @dataclass(frozen=True)
 class Results:
-    """What a job wrote."""
+    """What a job worked out."""
 
-    folder: Path
     summary: Json
-    """The content of summary.json."""
-    tables: Tables
+    """The totals of summary.json."""
+    tables: Tables = field(repr=False)
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """An output table, such as "bills" or "contracts", with the columns of its CSV file."""
+        import pandas as pd
+
+        files = self.tables.csv_files()
+        if f"{name}.csv" not in files:
+            known = ", ".join(file.removesuffix(".csv") for file in files)
+            raise InputError.at(f"table {name!r}", "these results have no such table", f"Use one of {known}")
+        names = dict.fromkeys(_NAME_COLUMNS, from_text_cell)
+        return pd.read_csv(
+            io.StringIO(files[f"{name}.csv"]),
+            converters=names,
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
 
 
-def clear(
+def clear_community(
     community: Community,
-    out: Path | str,
+    out: Path | str | None = None,
     *,
     schedule: bool = False,
     mechanism: Mechanism | None = None,
     progress: Progress = SILENT,
 ) -> Results:
-    """Clear every period and write the tables to `out`. Nothing is written unless all of them clear."""
-    folder, tables = Path(out), Tables(community.name, community.currency)
-    check_replaceable(folder)
+    """Clear every period, with no chain. The tables go to `out`, if given, once all of them have cleared."""
+    tables = Tables(community.name, community.currency)
+    if out is not None:
+        check_replaceable(Path(out))
     for period in progress.track(
         clear_periods(community.periods(), mechanism), "Clearing", len(community.spans())
     ):
@@ -43,11 +69,12 @@ def clear(
         tables.add(period.inputs, outcome_of(period))
         if schedule:
             tables.add_schedule(period.inputs, period.clearing.schedule)
-    with staging(folder) as stage:
-        write_tables(stage, tables)
-        write_summary(stage, tables.summary())
-        publish(stage, folder)
-    return Results(folder, tables.summary(), tables)
+    if out is not None:
+        with staging(Path(out)) as stage:
+            write_tables(stage, tables)
+            write_summary(stage, tables.summary())
+            publish(stage, Path(out))
+    return Results(tables.summary(), tables)
 
 
 def write_tables(folder: Path, tables: Tables) -> None:

@@ -1,7 +1,7 @@
 """Deploying a community on a node, and settling it there."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tallywatt.chain.contracts import DEPLOYMENT_FILE, Contracts, Deployment, NotDeployed
@@ -29,14 +29,15 @@ from tallywatt.reports.tables import Tables
 
 @dataclass(frozen=True)
 class Settlement(Results):
-    """What `settle` left behind. The tables cover every period on the chain, not only this run's."""
+    """What settling left behind. The tables cover every period on the chain, not only this run's."""
 
-    history: History
+    folder: Path
+    history: History = field(repr=False)
     unsigned: dict[Path, str]
     """Evidence files that wait for signatures, and whose."""
 
 
-def deploy(
+def deploy_community(
     community: Community,
     out: Path | str,
     *,
@@ -68,7 +69,7 @@ def deploy(
     return contracts.settlement.address
 
 
-def settle(
+def settle_community(
     community: Community,
     out: Path | str,
     *,
@@ -101,7 +102,7 @@ def settle(
             tables, summary = write_settled(stage, connection, record, store, schedule=schedule)
             write_summary(stage, summary)
             publish(stage, folder)
-    return Settlement(folder, summary, tables, record.history, settler.unsigned)
+    return Settlement(summary, tables, folder, record.history, settler.unsigned)
 
 
 def enrol(connection: Connection, community: Community, deposit: int | None, progress: Progress) -> None:

@@ -24,10 +24,13 @@ from tallywatt.reports.site import REPORT_FOLDER, write_report
 
 @dataclass(frozen=True)
 class Trial(Results):
+    """What a run on the embedded chain left behind."""
+
+    folder: Path
     audit: Audit
 
 
-def run(
+def run_community(
     community: Community,
     out: Path | str,
     *,
@@ -62,4 +65,4 @@ def run(
         write_summary(stage, summary, REPORT_FOLDER)
         write_report(stage, progress, shown_as=folder)
         publish(stage, folder)
-    return Trial(folder, summary, tables, verdict)
+    return Trial(summary, tables, folder, verdict)

@@ -37,8 +37,9 @@ def _savings(tables: Tables) -> list[str]:
     span = f"{periods[0]['period']} to {periods[-1]['last_day']} in {counted(len(periods), 'period')}"
     part = f" ({abs(alone - billed) / alone:.1%})" if alone > 0 else ""
     through = f" through {counted(tables.contracts, 'contract')}" if tables.contracts else ""
+    homes = (name for name in tables.billed if name not in tables.hubs)
     savings = sorted(
-        ((tables.alone[name] - bill, name) for name, bill in tables.billed.items()), key=lambda s: -s[0]
+        ((tables.alone[name] - tables.billed[name], name) for name in homes), key=lambda s: -s[0]
     )
     winners = [f"{name} {money(saving)}" for saving, name in savings if saving >= _HALF_A_CENT]
     losers = [f"{name} {money(-saving)}" for saving, name in reversed(savings) if saving <= -_HALF_A_CENT]
@@ -58,6 +59,11 @@ def _savings(tables: Tables) -> list[str]:
         lines.append(f"{len(losers):,} paid more than alone{wear}. Most: {', '.join(losers[:_NAMED])}.")
     else:
         lines.append("Nobody paid more than alone.")
+    if tables.hubs:
+        surplus = -sum(tables.billed[name] for name in tables.hubs)
+        lines.append(
+            f"The hub's own account has a {'deficit' if surplus < 0 else 'surplus'} of {money(abs(surplus))}."
+        )
     return lines
 
 

@@ -74,6 +74,8 @@ class Tables:
     alone: Counter[str] = field(default_factory=Counter)
     billed: Counter[str] = field(default_factory=Counter)
     """By member, in millionths."""
+    hubs: set[str] = field(default_factory=set)
+    """Accounts that are shared batteries, not homes."""
     contracts: int = 0
     _money: Counter[str] = field(default_factory=Counter)
     _energy_wh: Counter[str] = field(default_factory=Counter)
@@ -134,7 +136,7 @@ class Tables:
             "currency": self.currency,
             "timezone": self._timezone,
             "mechanism": self.periods[-1]["mechanism"] if self.periods else None,
-            "members": len(self.billed),
+            "members": len(self.billed) - len(self.hubs),
             **{name: amount / MILLION for name, amount in money.items()},
             "contracts": self.contracts,
             "energy_kwh": {name.removesuffix("_wh"): wh / WH_PER_KWH for name, wh in self._energy_wh.items()},
@@ -180,6 +182,7 @@ class Tables:
         self._timezone = inputs.timezone
         self.alone.update(dict(zip(inputs.names, outcome.money["alone"], strict=True)))
         self.billed.update(dict(zip(inputs.names, outcome.money["bill"], strict=True)))
+        self.hubs.update(member.name for member in inputs.members if member.is_hub)
         self.contracts += len(outcome.contracts)
         extra = [
             name

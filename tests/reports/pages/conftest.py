@@ -32,9 +32,13 @@ def copy(eventful, tmp_path):
 
 @pytest.fixture(scope="session")
 def coins(tmp_path_factory, starter):
-    return trial.run(community(starter, "nrgcoin", 1), tmp_path_factory.mktemp("coins") / "it's out").folder
+    return trial.run_community(
+        community(starter, "nrgcoin", 1), tmp_path_factory.mktemp("coins") / "it's out"
+    ).folder
 
 
 @pytest.fixture(scope="session")
 def merged(tmp_path_factory, starter):
-    return trial.run(community(starter, "coalitions", 2), tmp_path_factory.mktemp("merged") / "out").folder
+    return trial.run_community(
+        community(starter, "coalitions", 2), tmp_path_factory.mktemp("merged") / "out"
+    ).folder

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from tallywatt.cli.main import main
 from tallywatt.errors import InputError
-from tallywatt.jobs.clearing import clear
+from tallywatt.jobs.clearing import clear_community
 from tallywatt.reports.pages.statement import Statements
 from tallywatt.reports.site import write_report
 from tests.reports.pages.scenes import DAYS, NAMES, cells_of, community, rows_for, statement_path
@@ -107,14 +107,14 @@ def test_an_interruption_leaves_the_old_report(copy, monkeypatch):
 
 
 def test_a_report_does_not_outlive_its_tables(starter, tmp_path):
-    clear(community(starter, "sdr", 1), tmp_path)
+    clear_community(community(starter, "sdr", 1), tmp_path)
     assert "explorer.html" not in report(tmp_path)
-    clear(community(starter, "sdr", 2), tmp_path)
+    clear_community(community(starter, "sdr", 2), tmp_path)
     assert not (tmp_path / "report").exists()
 
 
 def test_someone_elses_report_folder_is_left_alone(starter, tmp_path):
-    clear(community(starter, "sdr", 1), tmp_path)
+    clear_community(community(starter, "sdr", 1), tmp_path)
     (tmp_path / "report").mkdir()
     (tmp_path / "report/minutes.txt").write_text("ours")
     before = contents(tmp_path)

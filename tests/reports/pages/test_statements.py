@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from tallywatt.chain.record import ChainRecord
 from tallywatt.cli.main import main
 from tallywatt.inputs.community import load_community
-from tallywatt.jobs.clearing import clear
+from tallywatt.jobs.clearing import clear_community
 from tallywatt.model.rules import MECHANISM_NAMES
 from tallywatt.reports.pages import gains
 from tallywatt.reports.pages.statement import file_stem
@@ -40,7 +40,7 @@ def commands(path):
 
 @pytest.mark.parametrize("mechanism", MECHANISM_NAMES)
 def test_every_mechanism_explains_each_bill_to_the_last_unit(starter, tmp_path, mechanism):
-    clear(load_community(starter, mechanism=mechanism), tmp_path)
+    clear_community(load_community(starter, mechanism=mechanism), tmp_path)
     page = write_report(tmp_path)
     bills = rows_of(tmp_path / "bills.csv")
     for account, name in enumerate(dict.fromkeys(row["member"] for row in bills), 1):
@@ -137,7 +137,7 @@ def test_coins(coins):
 
 
 def test_wear_stands_apart_from_the_bill(starter, tmp_path):
-    clear(community(starter, "central", 1, ["batteries.cost_per_kwh=150"]), tmp_path)
+    clear_community(community(starter, "central", 1, ["batteries.cost_per_kwh=150"]), tmp_path)
     write_report(tmp_path)
     wear = total(rows_for(tmp_path / "bills.csv", 1), "wear")
     assert wear > 0
@@ -165,7 +165,7 @@ def test_the_commands_work_as_shown(eventful, tmp_path, monkeypatch):
 def test_a_member_who_joins_late_has_only_its_own_periods(starter, tmp_path):
     homes = community(starter, "central")
     late = homes.members[0].model_copy(update={"joined": date.fromisoformat(DAYS[1])})
-    clear(replace(homes, members=(late, *homes.members[1:])), tmp_path)
+    clear_community(replace(homes, members=(late, *homes.members[1:])), tmp_path)
     write_report(tmp_path)
     path, bills = statement_path(tmp_path, len(NAMES)), rows_for(tmp_path / "bills.csv", 1)
     assert [row[0] for row in cells_of(path, "periods")] == list(DAYS[1:])
@@ -211,7 +211,7 @@ def test_a_long_run_is_added_up_by_month(starter, tmp_path):
     week = community(starter, "sdr", 7)
     series = ("demand_wh", "generation_wh", "estimated", "import_price", "export_price")
     longer = {name: np.tile(getattr(week, name), 8) for name in series}
-    clear(replace(week, last_day=date(2024, 7, 28), **longer), tmp_path)
+    clear_community(replace(week, last_day=date(2024, 7, 28), **longer), tmp_path)
     page = write_report(tmp_path)
     for path, table, rows in (
         (page, "periods", rows_of(tmp_path / "bills.csv")),

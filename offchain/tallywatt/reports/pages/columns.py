@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallywatt.errors import InputError
-from tallywatt.files import as_text_cell
+from tallywatt.files import from_text_cell
 from tallywatt.model.units import MILLION, WH_PER_KWH
 
 WRITE_AGAIN = "Write the folder again with `tallywatt clear`, `run` or `settle`"
@@ -39,7 +39,9 @@ def read_columns(
         raise damaged(path, error) from error
     if missing := [name for name in (*texts, *numbers) if name not in table]:
         raise damaged(path, f"it has no column {', '.join(missing)}")
-    columns = {name: table[name].map({cell: _real_text(cell) for cell in set(table[name])}) for name in texts}
+    columns = {
+        name: table[name].map({cell: from_text_cell(cell) for cell in set(table[name])}) for name in texts
+    }
     for name in table.columns.difference(list(texts)):
         parts = WH_PER_KWH if name.endswith("_kwh") else 1 if name in _COUNTS else MILLION
         values = np.rint((table[name].fillna(0) if name in optional else table[name]) * parts)
@@ -47,8 +49,3 @@ def read_columns(
             raise damaged(path, f"line {wrong[0] + 2} has no usable {name}")
         columns[name.replace("_kwh", "_wh")] = pd.Series(values, dtype=np.int64)
     return pd.DataFrame(columns)
-
-
-def _real_text(cell: str) -> str:
-    """Undo `as_text_cell`."""
-    return cell[1:] if cell and as_text_cell(cell[1:]) == cell else cell
