@@ -1,4 +1,4 @@
-"""Time the load-shifting game on a community's homes in quarter hours, and a whole run of its billing."""
+"""Time the load-shifting game in quarter hours and check its ending, and time a whole run of its billing."""
 
 import argparse
 import time
@@ -10,10 +10,11 @@ import numpy as np
 from tallywatt.inputs.community import load_community
 from tallywatt.markets.alone import go_solo
 from tallywatt.markets.nrgcoin.calibration import PAIRS, calibrate
+from tallywatt.markets.nrgcoin.functions import Curves, charge, reward
 from tallywatt.markets.sequence import clear_periods
 from tallywatt.model.period import PeriodInputs, State
 from tallywatt.model.rules import Rules
-from tallywatt.planning.game import Load, play
+from tallywatt.planning.game import Load, Outcome, play
 
 SLOT_MINUTES = 15
 
@@ -46,6 +47,27 @@ def generated_loads(members: int, slots: int, each: int) -> list[Load]:
     ]
 
 
+def best_deviation(curves: Curves, loads: list[Load], outcome: Outcome) -> float:
+    """The most coins that a member saves by moving one load, trying every start without the game's search."""
+    net_wh = outcome.after_wh
+    supply_wh, demand_wh = -net_wh.clip(max=0).sum(axis=0), net_wh.clip(min=0).sum(axis=0)
+
+    def cost(member: int, slot: int, added_wh: int) -> float:
+        old, new = net_wh[member, slot], net_wh[member, slot] + added_wh
+        totals = supply_wh[slot] + min(old, 0) - min(new, 0), demand_wh[slot] - max(old, 0) + max(new, 0)
+        return charge(curves, new, *totals) if new > 0 else -reward(curves, -new, *totals) if new else 0.0
+
+    best = 0.0
+    for load, start in zip(loads, outcome.starts, strict=True):
+        run_wh = np.pad(load.shape_wh, (0, len(supply_wh) - len(load.shape_wh)))
+        now = [cost(load.member, slot, 0) for slot in range(len(run_wh))]
+        for other in load.allowed_starts:
+            added_wh = np.roll(run_wh, other) - np.roll(run_wh, start)
+            changed = np.flatnonzero(added_wh).tolist()
+            best = max(best, sum(now[slot] - cost(load.member, slot, added_wh[slot]) for slot in changed))
+    return best
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("community", type=Path, help="with slots of 15 minutes or more")
@@ -59,7 +81,7 @@ def main() -> None:
     loads = generated_loads(len(fixed), day.slots, arguments.loads)
     print(f"Game: {len(fixed)} homes, {day.slots} slots and {len(loads)} loads on {middle}")
     print(f"Billing: {community.first_day} to {community.last_day}. Times are CPU seconds.")
-    print(f"{'functions':<15}{'ending':<13}{'rounds':>6}{'game':>8}{'billing':>9}")
+    print(f"{'functions':<15}{'ending':<13}{'rounds':>6}{'game':>8}{'billing':>9}  best deviation, coins")
     for functions in PAIRS:
         rules = Rules.model_validate({"mechanism": "nrgcoin", "nrgcoin": {"functions": functions}})
         pricing, periods = calibrate(replace(day, rules=rules)), replace(community, rules=rules).periods
@@ -73,7 +95,8 @@ def main() -> None:
         for _ in clear_periods(periods()):
             pass
         game, billing = played - began, time.process_time() - played
-        print(f"{functions:<15}{outcome.ending:<13}{outcome.rounds:>6}{game:>8.3f}{billing:>9.2f}")
+        figures = f"{game:>8.3f}{billing:>9.2f}  {best_deviation(pricing.curves(), loads, outcome):.1e}"
+        print(f"{functions:<15}{outcome.ending:<13}{outcome.rounds:>6}{figures}")
 
 
 if __name__ == "__main__":

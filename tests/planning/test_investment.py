@@ -1,8 +1,8 @@
 import pytest
+from click.testing import CliRunner
 
-from tallywatt.errors import InputError
+from tallywatt.cli.main import main
 from tallywatt.planning.investment import Investment
-from tests.support import tallywatt
 
 
 @pytest.mark.parametrize(("nine_months", "cost", "yearly"), [(931, 3651.3, 768.5), (728, 4016.4, 450.5)])
@@ -22,14 +22,31 @@ def test_no_interest_spreads_the_cost_evenly():
     assert (plan.net_present_value, plan.yearly_savings, plan.payback_year) == (-200, -20, None)
 
 
-def test_every_bad_number_is_named():
-    with pytest.raises(InputError) as caught:
-        Investment(cost=-1, yearly_return=float("nan"), interest_percent=-100, years=0)
-    assert [fault.place for fault in caught.value.faults] == ["cost", "savings", "interest", "years"]
+def invest(*arguments):
+    return CliRunner().invoke(main, ["invest", "--cost", "3651.3", "--savings", "931", *arguments])
 
 
-def test_the_command():
-    output = tallywatt("invest", "--cost", 3651.3, "--savings", 931, "--months", 9).stdout
-    assert "768.47" in output
-    assert "in year 4" in output
-    assert "years: 0" in tallywatt("invest", "--cost", 1, "--savings", 1, "--years", 0, expect=2).stderr
+@pytest.mark.parametrize("interest", [(), ("--interest", "5%")])
+def test_the_command(interest):
+    output = invest("--months", "9", *interest).output
+    assert "10 years at 5%" in output and "768.47" in output and "in year 4" in output
+
+
+def test_interest_written_as_a_fraction_is_pointed_out():
+    assert "0.05% a year, not 5%" in invest("--interest", "0.05").output
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "remedy"),
+    [
+        ("--cost", "-1", "a number from 0 to"),
+        ("--cost", "4,000", "without commas"),
+        ("--savings", "inf", "a number from -1000000000000 to"),
+        ("--months", "nan", "from 0.01 to 1200"),
+        ("--interest", "-100", "from -50 to 100"),
+        ("--years", "2.5", "a whole number from 1 to 100"),
+    ],
+)
+def test_a_bad_number_is_answered_with_the_allowed_range(flag, value, remedy):
+    result = invest(flag, value)
+    assert result.exit_code == 2 and flag in result.output and remedy in result.output

@@ -90,15 +90,18 @@ def test_a_day_that_does_not_converge_is_named_with_its_gap(monkeypatch):
     monkeypatch.setattr(shifting, "_MAX_ROUNDS", 0)
     (day,) = plan_days(sunny_street(0), 0.2, 0.01)
     report = ShiftReport("GBP", 0.01, keep_loads=False)
-    warning = report.add(day)
+    report.add(day)
+    (warning,) = report.warnings
     assert "2013-06-01 did not converge" in warning and f"{day.shift.gap_kwh.max():.4f} kWh" in warning
-    assert "On 0 of 1 days" in report.text()
+    assert "On 0 of 1 days" in report.text() and warning in report.text()
 
 
 def test_a_search_that_is_cut_short_is_not_called_converged(monkeypatch):
     monkeypatch.setattr(shifting_response, "_MAX_BRANCHES", 1)
     (day,) = plan_days(sunny_street(0), 0.2, 0.01)
-    assert "not proved" in ShiftReport("GBP", 0.01, keep_loads=False).add(day)
+    report = ShiftReport("GBP", 0.01, keep_loads=False)
+    report.add(day)
+    assert "not proved" in report.text()
 
 
 def test_the_grid_table_counts_each_homes_exchange_alone_and_the_net_in_the_market():

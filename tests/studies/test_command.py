@@ -132,6 +132,9 @@ def test_a_users_file_is_never_replaced(name, study, tmp_path):
     [
         (["compare", "--mechanism", "centrl"], "nearest known one, 'central'"),
         (["gains", "--mechanism", "sdr"], "this study has no 'sdr'"),
+        (["gains", "--mechanism", "sdr", "--mechanism", "central"], "this study has no 'sdr'"),
+        (["comapre"], "Name one first: compare, gains"),
+        (["diversity", "--levels", 0], "a whole number from 1 to 10000"),
         (["compare", "--scheduler", "unused"], "not both"),
         (["sample", "--homes", 7], "only 6 homes"),
         (["diversity", "--homes", 6], "fewer than 6"),
@@ -141,6 +144,11 @@ def test_a_users_file_is_never_replaced(name, study, tmp_path):
 def test_bad_options_are_explained(arguments, message, study, tmp_path):
     assert message in study(*arguments, expect=2)
     assert not list(tmp_path.glob("out/*.csv"))
+
+
+def test_a_flag_without_effect_is_not_offered_and_is_pointed_out(study):
+    assert "--period" in run_study("storage", "--help") and "--period" not in run_study("gains", "--help")
+    assert "--period has no effect" in study("sample", "--period", "day", "--homes", 7, expect=2)
 
 
 @pytest.mark.usefixtures("no_matplotlib")

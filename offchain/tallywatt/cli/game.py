@@ -4,9 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import click
-
-from tallywatt.cli.console import notice, track
+from tallywatt.cli.console import notice, say, track
 from tallywatt.errors import InputError
 from tallywatt.files import csv_text, write_durably
 
@@ -35,8 +33,8 @@ def plan_game(community: "Community", loads: Path | None, out: Path | None, seed
         write_durably(out / "days.csv", csv_text(_day_rows(plans)))
         notice(f"Wrote appliances.csv and days.csv in {out}")
     for plan in plans:
-        click.echo(f"{plan.inputs.label}: {_ending(plan)}\n\n{_timetable(plan)}\n")
-    click.echo(_summary(plans, community))
+        say(f"{plan.inputs.label}: {_ending(plan)}\n\n{_timetable(plan)}\n")
+    say(_summary(plans, community))
 
 
 def _no_loads_file(community: "Community") -> InputError:
@@ -55,7 +53,7 @@ def _notices(plan: "DayPlan") -> Iterator[str]:
     from tallywatt.inputs.faults import listing
     from tallywatt.markets.nrgcoin.incentives import notices
 
-    yield from notices(plan.pricing)
+    yield from notices(plan.pricing, plan.inputs.rules.nrgcoin)
     for appliance in plan.no_room:
         yield f"{plan.inputs.label}: {appliance.name} of {appliance.member} has no room in this short day."
     if names := [plan.inputs.names[member] for member in plan.outcome.moved_singly]:

@@ -1,23 +1,17 @@
 """`tallywatt plan`: advice on when to use energy."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 from click.core import ParameterSource
 
-from tallywatt.cli.console import notice, track
+from tallywatt.cli.console import notice, say, track
+from tallywatt.cli.numbers import SEED, Number
 from tallywatt.cli.options import FILE, FOLDER, CommunityChoice, community_options
 
 if TYPE_CHECKING:
     from tallywatt.model.community import Community
-
-
-def _a_number(_context: click.Context, _option: click.Parameter, value: float) -> float:
-    if math.isnan(value):
-        raise click.BadParameter("nan is not a number.")
-    return value
 
 
 @click.command()
@@ -25,8 +19,7 @@ def _a_number(_context: click.Context, _option: click.Parameter, value: float) -
 @click.option("--out", type=FOLDER, metavar="DIR", help="Also write the plan here, as CSV.")
 @click.option(
     "--inconvenience",
-    type=click.FloatRange(1e-6, 1e9),
-    callback=_a_number,
+    type=Number(1e-6, 1e9),
     default=0.05,
     show_default=True,
     metavar="COST",
@@ -34,8 +27,7 @@ def _a_number(_context: click.Context, _option: click.Parameter, value: float) -
 )
 @click.option(
     "--tolerance",
-    type=click.FloatRange(0.001, 1000),
-    callback=_a_number,
+    type=Number(0.001, 1000),
     default=0.01,
     show_default=True,
     metavar="KWH",
@@ -43,7 +35,12 @@ def _a_number(_context: click.Context, _option: click.Parameter, value: float) -
 )
 @click.option("--loads", type=FILE, help="Appliances that can be moved: play the NRGcoin game with them.")
 @click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For the NRGcoin game."
+    "--seed",
+    type=SEED,
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Draws the opening times of appliances that state no usual one.",
 )
 def plan(
     choice: CommunityChoice,
@@ -57,12 +54,18 @@ def plan(
 
     Shifts each day's loads until they are every member's best at the sdr prices that they bring about, and
     shows bills and grid exchange before and after. For an nrgcoin community, or with --loads, it finds when
-    to run each appliance instead.
+    to run each appliance instead. A loads file looks like this, with the kWh of each slot of a run:
+
+    \b
+      member,appliance,shape_kwh,earliest,latest
+      Home 01,dishwasher,0.9 0.2 0.4,08:00,22:00
     """
     community = choice.load()
     if loads or community.rules.mechanism == "nrgcoin":
         from tallywatt.cli.game import plan_game
 
+        if community.rules.mechanism != "nrgcoin":
+            notice(f"The game uses nrgcoin prices, although the mechanism is {community.rules.mechanism}.")
         _say_unused("the NRGcoin game", "inconvenience", "tolerance")
         plan_game(community, loads, out, seed)
     else:
@@ -86,10 +89,8 @@ def _plan_shifting(community: "Community", out: Path | None, inconvenience: floa
         )
     report = ShiftReport(community.currency, tolerance, keep_loads=out is not None)
     count = (community.last_day - community.first_day).days + 1
-    warnings = [
+    for day in track(plan_days(community, inconvenience, tolerance), "Planning days", count):
         report.add(day)
-        for day in track(plan_days(community, inconvenience, tolerance), "Planning days", count)
-    ]
     for path in report.write(out) if out else ():
         notice(f"Wrote {path}")
-    click.echo("\n".join([report.text(), *filter(None, warnings)]))
+    say(report.text())

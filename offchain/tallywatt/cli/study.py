@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from tallywatt.cli.console import Terminal, notice, say
+from tallywatt.cli.numbers import SEED, Number
 from tallywatt.cli.options import DAY, FOLDER, Command, CommunityChoice, community_options, stack
 from tallywatt.errors import InputError, MarketError
 from tallywatt.studies.extras import INSTALL, is_installed, require
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from tallywatt.studies.sweep import Sweep
 
 _COALITION_MARKETS = ("central", "coalitions", "negotiation")
+_ALL_THREE = "Any of central, coalitions and negotiation.  [default: all three]"
+_ONE_OF_THREE = "Any of central, coalitions and negotiation.  [default: coalitions]"
 
 
 @dataclass(frozen=True)
@@ -43,13 +46,10 @@ class _Request:
                 )
         return names
 
-    def load(self, *unused: str) -> "Community":
-        """The homes that are members on any of the days, and no hub. `unused` names flags without effect."""
+    def load(self) -> "Community":
+        """The homes that are members on any of the days, and no hub."""
         from tallywatt.studies.variants import only
 
-        for flag in unused:
-            if getattr(self.choice, flag) is not None:
-                notice(f"--{flag} has no effect on this study.")
         loaded = replace(self.choice, mechanism="sdr").load()
         return only(
             loaded, [home for home, each in enumerate(loaded.members) if loaded.membership(each).any()]
@@ -90,7 +90,7 @@ def _study_options(*needs: str) -> Callable[[Command], Command]:
             ),
             click.option(
                 "--workers",
-                type=click.IntRange(1, 1024),
+                type=Number(1, 1024, whole=True),
                 metavar="N",
                 help="Local processes.  [default: one for each core]",
             ),
@@ -114,36 +114,80 @@ def _study_options(*needs: str) -> Callable[[Command], Command]:
 
 
 def _count(flag: str, default: int | None, text: str, least: int = 1) -> Callable[[Command], Command]:
-    kind = click.IntRange(least, 10_000)
+    kind = Number(least, 10_000, whole=True)
     return click.option(flag, type=kind, default=default, show_default=True, metavar="N", help=text)
 
 
 _seed_option = click.option(
     "--seed",
-    type=click.IntRange(0, 2**32 - 1),
+    type=SEED,
     default=0,
     show_default=True,
     metavar="N",
-    help="For the draws.",
+    help="For the random draws. The same seed gives the same tables.",
 )
-_clusters_option = _count("--clusters", None, "Clusters of homes, if not by elbow and silhouette.", 2)
+_clusters_option = _count("--clusters", None, "Kinds of household.  [default: by elbow and silhouette]", 2)
 _design_options = stack(
-    _count("--homes", None, "Homes in a community, if not 50 or half of all.", 2),
+    _count("--homes", None, "Homes in a community.  [default: 50, or half of all if fewer]", 2),
     _count("--repeats", 15, "Communities of each kind."),
     _clusters_option,
     _seed_option,
 )
 
 
-@click.group()
+class _Study(click.Command):
+    """Offers --mechanism, as a list, only with `markets` to describe it, and --period only with `periods`."""
+
+    def __init__(self, *arguments: Any, markets: str = "", periods: bool = False, **others: Any) -> None:
+        super().__init__(*arguments, **others)
+        offered = {"mechanism": bool(markets), "period": periods}
+        for place, option in enumerate(self.params):
+            if not offered.get(str(option.name), True):
+                self.params[place] = click.Option(option.opts, hidden=True, callback=_without_effect)
+            elif option.name == "mechanism":
+                self.params[place] = click.Option(
+                    option.opts, multiple=True, callback=_as_one_list, metavar="NAME,...", help=markets
+                )
+
+
+def _without_effect(_context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        notice(f"{option.opts[0]} has no effect on this study.")
+
+
+def _as_one_list(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> str | None:
+    return ",".join(values) if values else None
+
+
+class _Studies(click.Group):
+    command_class = _Study
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in self.commands and not ctx.resilient_parsing:
+            ctx.fail(f"There is no study {args[0]!r}. Name one first: {', '.join(self.commands)}.")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=_Studies, subcommand_metavar="STUDY COMMUNITY [OPTIONS]", options_metavar="")
 def study() -> None:
     """Compare the markets, or redo the papers' experiments.
 
-    Each study writes tables and plots, and moves no money. Here --mechanism takes a list, as central,sdr.
+    Each study writes tables and plots, and moves no money. Begin with:
+
+    \b
+      tallywatt study compare my-community/community.toml
     """
 
 
-@study.command()
+@study.command(
+    markets="Any of sdr, central, coalitions, negotiation, flexi-user, pool-hub and nrgcoin.  [default: all]",
+    periods=True,
+)
 @_study_options()
 def compare(request: _Request) -> None:
     """All seven mechanisms, side by side.
@@ -157,34 +201,34 @@ def compare(request: _Request) -> None:
     request.finish(community, compare(community, request.sweep, mechanisms))
 
 
-@study.command()
+@study.command(markets=_ALL_THREE)
 @_study_options("matplotlib")
 def gains(request: _Request) -> None:
     """Gains against contracts and against participation."""
     from tallywatt.studies.gains import gains
 
-    mechanisms, community = request.mechanisms(_COALITION_MARKETS), request.load("period")
+    mechanisms, community = request.mechanisms(_COALITION_MARKETS), request.load()
     request.finish(community, gains(community, request.sweep, mechanisms))
 
 
-@study.command()
+@study.command(markets=_ALL_THREE)
 @_study_options("matplotlib")
 def merging(request: _Request) -> None:
     """How coalitions form and merge."""
     from tallywatt.studies.merging import merging
 
-    mechanisms, community = request.mechanisms(_COALITION_MARKETS), request.load("period")
+    mechanisms, community = request.mechanisms(_COALITION_MARKETS), request.load()
     request.finish(community, merging(community, request.sweep, mechanisms))
 
 
 @study.command()
 @_study_options("matplotlib")
-@click.option("--generator", metavar="NAME", help="The one to take shares in, if not wind or the only one.")
+@click.option("--generator", metavar="NAME", help="The one to take shares in.  [default: wind, or the first]")
 def sizing(request: _Request, generator: str | None) -> None:
     """Each home's cheapest generator share and battery."""
     from tallywatt.studies.sizing import sizing
 
-    community = request.load("mechanism", "period")
+    community = request.load()
     request.finish(community, sizing(community, request.sweep, generator))
 
 
@@ -196,11 +240,11 @@ def clusters(request: _Request, clusters: int | None, seed: int) -> None:
     """Kinds of household, by the shape of their day."""
     from tallywatt.studies.clusters import household_kinds
 
-    community = request.load("mechanism", "period")
+    community = request.load()
     request.finish(community, household_kinds(community, request.sweep, seed, clusters))
 
 
-@study.command()
+@study.command(markets=_ONE_OF_THREE)
 @_study_options("matplotlib", "sklearn")
 @_design_options
 def sample(request: _Request, homes: int | None, repeats: int, clusters: int | None, seed: int) -> None:
@@ -208,11 +252,11 @@ def sample(request: _Request, homes: int | None, repeats: int, clusters: int | N
     from tallywatt.studies.diversity import Design, sample
 
     design = Design(request.mechanisms(_COALITION_MARKETS, ["coalitions"]), homes, repeats, clusters, seed)
-    community = request.load("period")
+    community = request.load()
     request.finish(community, sample(community, request.sweep, design))
 
 
-@study.command()
+@study.command(markets=_ONE_OF_THREE)
 @_study_options("matplotlib", "sklearn")
 @_count("--levels", 100, "Diversity factors to try.")
 @_design_options
@@ -226,18 +270,18 @@ def diversity(
     from tallywatt.studies.diversity import Design, diversity
 
     design = Design(request.mechanisms(_COALITION_MARKETS, ["coalitions"]), homes, repeats, clusters, seed)
-    community = request.load("period")
+    community = request.load()
     request.finish(community, diversity(community, request.sweep, design, levels))
 
 
-@study.command()
+@study.command(periods=True)
 @_study_options("matplotlib")
-@click.option("--day", type=DAY, metavar="DATE", help="The day to plot, if not the most balanced one.")
+@click.option("--day", type=DAY, metavar="DATE", help="The day to plot.  [default: the most balanced one]")
 def storage(request: _Request, day: datetime | None) -> None:
     """Trade and storage, apart and together: six cases."""
     from tallywatt.studies.storage import storage
 
-    community = request.load("mechanism")
+    community = request.load()
     request.finish(community, storage(community, request.sweep, day.date() if day else None))
 
 
@@ -246,8 +290,8 @@ def storage(request: _Request, day: datetime | None) -> None:
 @_count("--games", 245, "Games for each share of producers.")
 @_seed_option
 def equilibria(request: _Request, games: int, seed: int) -> None:
-    """How often the NRGcoin game settles, for each pair of functions."""
+    """How often the NRGcoin game settles under each pair."""
     from tallywatt.studies.equilibria import equilibria
 
-    community = request.load("mechanism", "period")
+    community = request.load()
     request.finish(community, equilibria(community, request.sweep, games, seed))

@@ -3,11 +3,6 @@
 from dataclasses import dataclass
 from math import fsum
 
-from tallywatt.errors import Fault, InputError
-
-MAX_YEARS = 100
-_MAX_AMOUNT = 1e15
-
 
 @dataclass(frozen=True)
 class Investment:
@@ -17,21 +12,6 @@ class Investment:
     yearly_return: float
     interest_percent: float
     years: int
-
-    def __post_init__(self) -> None:
-        ranges = {
-            "cost": (self.cost, 0, _MAX_AMOUNT),
-            "savings": (self.yearly_return, -_MAX_AMOUNT, _MAX_AMOUNT),
-            "interest": (self.interest_percent, -50, 100),
-            "years": (self.years, 1, MAX_YEARS),
-        }
-        faults = [
-            Fault(name, f"{number} is out of range", f"Give a number from {low:g} to {high:g}")
-            for name, (number, low, high) in ranges.items()
-            if not low <= number <= high
-        ]
-        if faults:
-            raise InputError(faults)
 
     def _annuity(self, years: int) -> float:
         """Today's worth of 1 a year. It equals (1 - (1 + i)^-T) / i, and also holds at i = 0."""

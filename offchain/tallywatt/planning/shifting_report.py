@@ -14,6 +14,7 @@ from tallywatt.model.units import MILLION, WH_PER_KWH, Floats, Ints, format_mone
 from tallywatt.planning.shifting import PlannedDay
 
 _CASES = ("alone", "market", "shifted")
+_FEW_MEMBERS = 20
 
 
 @dataclass
@@ -24,7 +25,8 @@ class ShiftReport:
     tolerance_kwh: float
     keep_loads: bool
     days: int = 0
-    unsettled_days: int = 0
+    warnings: list[str] = field(default_factory=list)
+    """One for each day whose plan is not known to be within the tolerance."""
     money: defaultdict[str, Ints] = field(default_factory=lambda: defaultdict(lambda: np.zeros(4, np.int64)))
     """Each member's bill in the three cases, and its inconvenience."""
     exchange_wh: Floats = field(default_factory=lambda: np.zeros((2, 3)))
@@ -32,8 +34,7 @@ class ShiftReport:
     peak_kw: Floats = field(default_factory=lambda: np.zeros(3))
     load_rows: list[str] = field(default_factory=list)
 
-    def add(self, day: PlannedDay) -> str | None:
-        """Count a day in. Returns a warning if its plan is not known to be within the tolerance."""
+    def add(self, day: PlannedDay) -> None:
         before, after = day.before.clearing, day.after.clearing
         amounts = np.stack([before.alone, before.bill, after.bill, np.rint(day.inconvenience * MILLION)], 1)
         for name, row in zip(day.before.inputs.names, amounts.astype(np.int64), strict=True):
@@ -45,10 +46,9 @@ class ShiftReport:
             self.peak_kw[case] = max(self.peak_kw[case], grid_wh.sum(axis=0).max() * kw_per_wh)
         if self.keep_loads:
             self.load_rows.append(csv_text(_load_rows(day)))
-        warning = _warning(day, self.tolerance_kwh)
+        if warning := _warning(day, self.tolerance_kwh):
+            self.warnings.append(warning)
         self.days += 1
-        self.unsettled_days += warning is not None
-        return warning
 
     def text(self) -> str:
         """Both tables, and how far the plan can be trusted."""
@@ -76,9 +76,15 @@ class ShiftReport:
             "The change is from alone to shifted.",
             f"Counting inconvenience, {worse_off} of {len(self.money)} members are worse off shifted than "
             "in the market as it is.",
-            f"On {self.days - self.unsettled_days} of {self.days} days, every planned load is within "
+            f"On {self.days - len(self.warnings)} of {self.days} days, every planned load is within "
             f"{self.tolerance_kwh:g} kWh of the member's best response.",
+            *self.warnings,
         ]
+        if self.warnings and len(self.money) <= _FEW_MEMBERS:
+            lines.append(
+                "Each of those days has the nearest plan found. Loads are whole Wh, and among so few homes\n"
+                "one Wh can move a price enough to leave a gap of 0.01 to 0.02 kWh."
+            )
         return "\n".join(lines)
 
     def write(self, folder: Path) -> list[Path]:

@@ -111,6 +111,12 @@ def test_negative_tariffs_never_give_a_negative_amount(functions):
     assert any("calibrated charge is zero" in text for text in clearing.notices)
 
 
+def test_a_parameter_of_another_pair_changes_nothing_and_says_so():
+    plain, with_q = (clear([[500], [-700]], **settings) for settings in ({}, {"q": 0.3}))
+    assert with_q.bill.tolist() == plain.bill.tolist()
+    assert with_q.notices == ("nrgcoin.q has no effect, because nrgcoin.functions is log-quadratic.",)
+
+
 def test_the_self_consumption_warning_is_the_same_in_every_period():
     assert clear([[1]], 300_000, 100_000).notices == ()
     (warning,) = clear([[1]], 300_000, 290_000).notices

@@ -3,11 +3,17 @@
 from fractions import Fraction
 
 from tallywatt.markets.nrgcoin.calibration import SCALE_KEYS
-from tallywatt.markets.nrgcoin.functions import IMPROVED, LOG_QUADRATIC, ORIGINAL
+from tallywatt.markets.nrgcoin.functions import IMPROVED, LOG_QUADRATIC, ORIGINAL, SQUARE_ROOT
 from tallywatt.markets.nrgcoin.pricing import WAD, WAD_PER_WH, Pricing
+from tallywatt.model.rules.nrgcoin import NrgcoinRules
 
 # The most by which the reward's slope, over p_max / B, exceeds the charge's, over q_max; rounded up.
 _IMPROVED_WORST_RATIO = Fraction("1.0663")
+_PARAMETERS = {
+    ORIGINAL: {"q", "a", "r"},
+    IMPROVED: {"p_max", "q_max", "penalty"},
+    **{pair: {"k1", "a1", "k2", "a2", "penalty"} for pair in (LOG_QUADRATIC, SQUARE_ROOT)},
+}
 
 
 def favours_self_consumption(pricing: Pricing) -> bool:
@@ -33,7 +39,7 @@ def favours_self_consumption(pricing: Pricing) -> bool:
     return all(reward_scale**2 * (z + charge_shape) <= charge_scale**2 * (z + reward_shape) for z in ends)
 
 
-def notices(pricing: Pricing) -> tuple[str, ...]:
+def notices(pricing: Pricing, rules: NrgcoinRules) -> tuple[str, ...]:
     """Warnings about the parameters. They hold no figures, so that a run shows each only once."""
     reward_key, charge_key = (f"nrgcoin.{key}" for key in SCALE_KEYS[pricing.pair])
     found = [
@@ -44,6 +50,12 @@ def notices(pricing: Pricing) -> tuple[str, ...]:
             (pricing.charge_scale, "import", "charge", charge_key),
         )
         if scale == 0
+    ]
+    of_other_pairs = sorted(set().union(*_PARAMETERS.values()) - _PARAMETERS[pricing.pair])
+    found += [
+        f"nrgcoin.{key} has no effect, because nrgcoin.functions is {rules.functions}."
+        for key in of_other_pairs
+        if getattr(rules, key) is not None
     ]
     if not favours_self_consumption(pricing):
         remedy = f"Lower {reward_key} or raise {charge_key}."

@@ -37,7 +37,7 @@ def clear(inputs: PeriodInputs, opening: State) -> Clearing:
         amounts={"minted": minted, "charged": charged},
         slot_table=SlotTable(supply, demand, buy, sell),
         figures={"grid_cost": int(energy_cost(demand - supply, inputs.import_price, inputs.export_price))},
-        notices=notices(pricing),
+        notices=notices(pricing, inputs.rules.nrgcoin),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator, ScalarFormatter
 
 from tallywatt.model.units import Floats
 from tallywatt.studies.findings import Findings, Row
@@ -23,7 +24,6 @@ COLOURS = BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     "#56B4E9",
 )
 GREY = "#9A9A9A"
-LINES = ("-", "--", ":")
 
 _LONGEST_NAME = 48
 _STYLE = {
@@ -56,10 +56,22 @@ def render(findings: Findings, community: str, currency: str) -> dict[str, bytes
             import_module(f"{__package__}.{findings.name}").draw(findings.tables, label(currency)).items()
         ):
             figure.suptitle(f"{label(community)}: {figure.get_suptitle()}")
+            _group_thousands(figure)
             image = io.BytesIO()
             figure.savefig(image, format="png", metadata={"Software": None})
             images[name] = image.getvalue()
     return images
+
+
+def _group_thousands(figure: Figure) -> None:
+    """As in the labels on the bars. The longer numbers need fewer ticks."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        if isinstance(axis.get_major_formatter(), ScalarFormatter) and high - low >= 1000:
+            locator = AutoLocator()
+            locator.set_params(nbins=6)
+            axis.set_major_locator(locator)
+            axis.set_major_formatter("{x:,.0f}")
 
 
 def label(name: object) -> str:

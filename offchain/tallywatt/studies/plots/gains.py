@@ -6,10 +6,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tallywatt.studies.findings import Row, Tables
-from tallywatt.studies.plots.canvas import COLOURS, LINES, groups, legend_below, numbers, panels
+from tallywatt.studies.plots.canvas import ORANGE, SKY, groups, legend_below, numbers, panels
 
 GAIN = "Gain, % of the greatest possible"
 AXES = {"contracts": "Contracts signed", "participation_percent": "Homes taking part, %"}
+# Negotiation often lies on top of central, and must show against it.
+_LINES = {"central": (SKY, "-"), "coalitions": (ORANGE, "-"), "negotiation": ("black", ":")}
 
 
 def draw(tables: Tables, _currency: str) -> dict[str, Figure]:
@@ -21,7 +23,8 @@ def convergence(title: str, curves: Mapping[str, Sequence[Sequence[Row]]]) -> Fi
     """One or more curves for each mechanism."""
     figure, (both,) = panels(title, 1, 2)
     for axes, (key, name) in zip(both, AXES.items(), strict=True):
-        for (mechanism, tables), colour, line in zip(curves.items(), COLOURS, LINES, strict=False):
+        for mechanism, tables in curves.items():
+            colour, line = _LINES[mechanism]
             width, alpha = (2, 1) if len(tables) == 1 else (1, 0.6)
             for rows in tables:
                 points = numbers(rows, key), numbers(rows, "gain_percent")

@@ -22,6 +22,7 @@ def draw(tables: Tables, currency: str) -> dict[str, Figure]:
         list(names.values()), [numbers(rows, key).sum() for key in names], 0.6, color=[GREY, BLUE, GREEN]
     )
     costs.bar_label(bars, fmt="{:,.0f}", padding=2)
+    costs.margins(y=0.1)
     costs.set(title="Energy and depreciation, all homes", ylabel=currency)
     costs.grid(False, axis="x")
     return {"sizing": figure}
