@@ -3,14 +3,15 @@
 import numpy as np
 
 from tallywatt.assets.wear import generator_depreciation
-from tallywatt.markets.alone import baselines
 from tallywatt.markets.coalition.book import Book
 from tallywatt.markets.coalition.dispatch import jointly
 from tallywatt.markets.coalition.promise import Appraiser
 from tallywatt.markets.coalition.rounds import Rounds
 from tallywatt.model.clearing import Clearing, Schedule
 from tallywatt.model.period import State
-from tallywatt.model.units import Ints
+from tallywatt.model.units import Floats, Ints
+
+_SLOTS_AT_ONCE = 512
 
 
 def run_to_bills(rounds: Rounds) -> Clearing:
@@ -18,23 +19,23 @@ def run_to_bills(rounds: Rounds) -> Clearing:
     for _ in rounds.signings():
         pass
     book, appraiser = rounds.book, rounds.book.appraiser
-    inputs = appraiser.inputs
-    alone, own = baselines(inputs, appraiser.opening)
+    alone_mwh = appraiser.homing.closing_mwh
     # The allowance binds only through rounding, and remainders go to the grid account.
     borne = np.minimum(book.cost_before - book.shares, appraiser.allowance)
     bill = borne - book.costs.wear - book.costs.reserve
     max_gain, pooled_mwh = _everyone_together(appraiser)
     return Clearing(
-        alone=alone.cost,
-        standalone=own.cost,
-        compensation=own.cost - book.shares - bill,
+        alone=appraiser.alone_costs.energy,
+        standalone=book.standalone,
+        compensation=book.standalone - book.shares - bill,
         bill=bill,
         schedule=_published_schedule(book),
-        closing=State(book.closing_mwh, alone.closing_mwh, pooled_mwh - alone.closing_mwh),
+        closing=State(book.closing_mwh, alone_mwh, pooled_mwh - alone_mwh),
         amounts=_asset_costs(book),
         contracts=tuple(book.contracts),
         figures={"max_gain": max_gain},
         tables=rounds.gate.tables(),
+        notices=rounds.gate.notices(),
     )
 
 
@@ -46,12 +47,18 @@ def _published_schedule(book: Book) -> Schedule:
     """
     exchange, grid = book.appraiser.inputs.net_wh + book.battery_wh, book.grid_wh.astype(np.float64)
     for homes in [] if book.merging else _linked_homes(book):
-        drawn, fed = np.maximum(exchange[homes], 0), np.maximum(-exchange[homes], 0)
-        imports, exports = (np.maximum(sign * book.grid_wh[homes], 0).sum(axis=0) for sign in (1, -1))
-        all_drawn, all_fed = drawn.sum(axis=0), fed.sum(axis=0)
-        direct = drawn * (imports / np.maximum(all_drawn, 1)) - fed * (exports / np.maximum(all_fed, 1))
-        grid[homes] = np.where(imports <= all_drawn, direct, grid[homes])
+        for first in range(0, grid.shape[1], _SLOTS_AT_ONCE):
+            block = homes, slice(first, first + _SLOTS_AT_ONCE)
+            grid[block] = _without_detours(exchange[block], book.grid_wh[block])
     return Schedule(book.battery_wh.astype(np.float64), exchange - grid, grid)
+
+
+def _without_detours(exchange_wh: Ints, grid_wh: Ints) -> Floats:
+    drawn, fed = np.maximum(exchange_wh, 0), np.maximum(-exchange_wh, 0)
+    imports, exports = (np.maximum(sign * grid_wh, 0).sum(axis=0) for sign in (1, -1))
+    all_drawn, all_fed = drawn.sum(axis=0), fed.sum(axis=0)
+    direct = drawn * (imports / np.maximum(all_drawn, 1)) - fed * (exports / np.maximum(all_fed, 1))
+    return np.where(imports <= all_drawn, direct, grid_wh)
 
 
 def _linked_homes(book: Book) -> list[Ints]:
@@ -80,4 +87,6 @@ def _everyone_together(appraiser: Appraiser) -> tuple[int, Ints]:
     opening_mwh = np.clip(opening.alone_charge_mwh + opening.carry, 0, fleet.capacity_wh * 1000)
     joint = jointly(appraiser.inputs.net_wh, everyone, fleet, opening_mwh)
     costs = appraiser.costs(everyone, joint)
-    return int((appraiser.alone_costs.total - costs.energy - costs.wear).sum()), joint.charge_mwh[:, -1]
+    return int((appraiser.alone_costs.total - costs.energy - costs.wear).sum()), joint.charge_mwh[
+        :, -1
+    ].copy()

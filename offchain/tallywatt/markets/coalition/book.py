@@ -52,10 +52,9 @@ class Book:
 
     def __init__(self, appraiser: Appraiser, *, merging: bool) -> None:
         self.appraiser, self.merging = appraiser, merging
-        start = appraiser.starting_schedule()
+        start, self.costs, self.standalone = appraiser.starting_schedule()
         self.battery_wh, self.grid_wh = start.battery_wh, start.grid_wh
         self.closing_mwh = start.charge_mwh[:, -1].copy()
-        self.costs = appraiser.costs(appraiser.everyone, start)
         self.cost_before = self.costs.total
         self.profile_wh = appraiser.inputs.net_wh.copy()
         """Demand less generation less what bilateral contracts deliver (Eq. 10), before the battery."""

@@ -64,6 +64,7 @@ def _run(
         fleet.efficiency_ppm[members],
         homing.first_slot,
         homing.closing_mwh[members],
+        *np.empty((2, homes), np.int64),
         flow,
         grid,
         charge,
@@ -81,11 +82,12 @@ def _dispatch(
     ppm: Ints,
     homing_slot: int,
     target: Ints,
+    first_part: Ints,
+    part: Ints,
     flow: Ints,
     grid: Ints,
     charge: Ints,
 ) -> None:
-    first_part, part = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
     for start in range(0, len(members), group):
         end = start + group
         for slot in range(profile.shape[1]):

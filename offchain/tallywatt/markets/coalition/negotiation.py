@@ -9,7 +9,7 @@ from functools import partial
 
 from tallywatt.errors import InputError
 from tallywatt.markets.coalition.bills import run_to_bills
-from tallywatt.markets.coalition.offers import OfferPhase
+from tallywatt.markets.coalition.offers import Limits, OfferPhase
 from tallywatt.markets.coalition.rounds import Matcher, Rounds
 from tallywatt.markets.coalition.strategy import Strategy, linear_concession
 from tallywatt.markets.coalition.transcript import Playback, compare, transcript_of
@@ -33,7 +33,8 @@ def replayed_rounds(inputs: PeriodInputs, opening: State, witness: Witness) -> R
 
 def _rounds(inputs: PeriodInputs, opening: State, matcher: Matcher) -> Rounds:
     rules = inputs.rules.coalitions
-    return Rounds(inputs, opening, matcher, merging=rules.merge, peers=rules.peers)
+    screen = Limits.of(inputs).screen
+    return Rounds(inputs, opening, matcher, merging=rules.merge, peers=rules.peers, screen=screen)
 
 
 def _with_transcript(rounds: Rounds) -> Clearing:
@@ -41,6 +42,9 @@ def _with_transcript(rounds: Rounds) -> Clearing:
 
 
 def _clear(strategy: Strategy, inputs: PeriodInputs, opening: State) -> Clearing:
+    if inputs.rules.mechanism != "negotiation":
+        problem = f"a strategy was given, but the community's mechanism is {inputs.rules.mechanism}"
+        raise InputError.at("mechanism", problem, 'Set mechanism = "negotiation"')
     if strategy is not linear_concession and not inputs.rules.coalitions.custom_strategy:
         raise InputError.at(
             "coalitions.custom_strategy",

@@ -13,11 +13,12 @@ from tallywatt.markets.coalition.ranking import Ranking
 from tallywatt.markets.coalition.rounds import Deal
 from tallywatt.markets.coalition.strategy import Parties, Strategy
 from tallywatt.model.period import PeriodInputs
-from tallywatt.model.units import MILLION, Flags, Floats, Ints
+from tallywatt.model.units import MILLION, Floats, Ints
 
 _BASIS = 10_000
 _EQUAL_ONLY = _BASIS // 2
 _MAX_RESERVATION = 1e15
+_NOT_ACCEPTED = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,12 @@ class Limits:
         least, most = _share_range(deal.proposer, deal.responder, deal.gain, self.mandate, self.reservation)
         return least <= deal.kept <= most
 
+    def screen(self, book: Book, parties: Ints, gains: Ints) -> None:
+        """Drop the pairs that no split satisfies, or a member who asks too much would use up others' peers."""
+        if self.reservation.any():
+            limits = self.of_parties(book)
+            _drop_hopeless(parties, gains, limits.mandate, limits.reservation)
+
 
 class OfferPhase:
     """A matcher: parties make offers to their peers, round after round, until some are accepted."""
@@ -58,39 +65,39 @@ class OfferPhase:
     def __init__(self, inputs: PeriodInputs, strategy: Strategy) -> None:
         deadline = inputs.rules.coalitions.deadline
         self._limits, self._strategy = Limits.of(inputs), strategy
+        self._names = np.array(inputs.names)
         self._time = (np.arange(deadline + 1) / deadline)[:, None]
+        self._time.flags.writeable = False
 
     def __call__(self, book: Book, ranking: Ranking) -> Iterator[Deal]:
-        names = np.flatnonzero(ranking.peer_gains[:, 0])
-        if not len(names):
+        # Copies, because a deal that the grid refuses changes the ranking before the next is taken.
+        active = np.flatnonzero(ranking.peer_gains[:, 0])
+        peers, gains = ranking.peers[active], ranking.peer_gains[active]
+        if not len(active):
             return
         limits = self._limits.of_parties(book)
-        parties = Parties(names.copy(), ranking.peer_gains[names].sum(axis=1), limits.reservation[names])
-        kept, accepted = np.zeros_like(ranking.peers), np.zeros(ranking.peers.shape, np.bool_)
+        demands = self._demands(Parties(self._names[active], gains.sum(axis=1), limits.reservation[active]))
+        column, kept = np.zeros_like(book.party_of), np.full(peers.shape, _NOT_ACCEPTED, np.int64)
+        column[active] = np.arange(len(active))
         last_round = _exchange_offers(
-            self._demands(parties),
-            names,
-            ranking.peers,
-            ranking.peer_gains,
-            limits.mandate,
-            limits.reservation,
-            kept,
-            accepted,
+            demands, active, column, peers, gains, limits.mandate, limits.reservation, kept
         )
-        places = np.flatnonzero(accepted)
-        for place in places[np.argsort(-ranking.peer_gains.flat[places], kind="stable")]:
-            terms = (int(column.flat[place]) for column in (ranking.peers, ranking.peer_gains, kept))
-            responder, gain, share = terms
-            yield Deal(int(place) // kept.shape[1], responder, gain, share, last_round)
+        places, tried = np.flatnonzero(kept != _NOT_ACCEPTED), set()
+        for place in places[np.argsort(-gains.flat[places], kind="stable")]:
+            responder, gain, share = (int(terms.flat[place]) for terms in (peers, gains, kept))
+            proposer = int(active[place // peers.shape[1]])
+            if (responder, proposer) not in tried:
+                tried.add((proposer, responder))
+                yield Deal(proposer, responder, gain, share, last_round)
 
     def _demands(self, parties: Parties) -> Floats:
-        demands = np.ascontiguousarray(self._strategy(parties, self._time), dtype=np.float64)
-        if demands.shape != (len(self._time), len(parties.names)):
+        demands = np.asarray(self._strategy(parties, self._time))
+        if demands.shape != (len(self._time), len(parties.names)) or demands.dtype.kind not in "iuf":
             raise MarketError(
-                f"The negotiation strategy returned the shape {demands.shape}. It must return a demand for "
-                f"each of {len(self._time)} rounds and {len(parties.names)} parties."
+                f"The negotiation strategy returned {demands.dtype} of shape {demands.shape}. It must return "
+                f"a number for each of {len(self._time)} rounds and {len(parties.names)} parties."
             )
-        return demands
+        return np.ascontiguousarray(demands, dtype=np.float64)
 
 
 @inlined
@@ -110,38 +117,45 @@ def _share_range(
 
 
 @njit(cache=True, nogil=True)
+def _drop_hopeless(parties: Ints, gains: Ints, mandate: Ints, reservation: Ints) -> None:
+    for row in range(len(parties)):
+        for other in range(gains.shape[1]):
+            least, most = _share_range(parties[row], other, gains[row, other], mandate, reservation)
+            if least > most:
+                gains[row, other] = 0
+
+
+@njit(cache=True, nogil=True)
 def _exchange_offers(
     demands: Floats,
-    names: Ints,
+    active: Ints,
+    column: Ints,
     peers: Ints,
     gains: Ints,
     mandate: Ints,
     reservation: Ints,
     kept: Ints,
-    accepted: Flags,
 ) -> int:
-    """Mark the offers accepted in the first round in which any are, and return that round."""
-    column = np.empty(len(peers), np.int64)
-    for index in range(len(names)):
-        column[names[index]] = index
+    """Find the first round in which offers are accepted, and put what their proposers keep in `kept`.
+
+    `active` lists the parties that have peers, and `column` gives each one's place in that list.
+    """
     for turn in range(len(demands)):
-        agreed, humblest = False, np.inf
-        for index in range(len(names)):
-            humblest = demands[turn, index] if demands[turn, index] < humblest else humblest
-        for index in range(len(names)):
-            proposer, demand = names[index], demands[turn, index]
+        agreed = False
+        for index in range(len(active)):
+            proposer, demand = active[index], demands[turn, index]
             for place in range(peers.shape[1]):
-                responder, gain = peers[proposer, place], gains[proposer, place]
+                responder, gain = peers[index, place], gains[index, place]
                 # Gains fall along the row. Written so that a demand that is not a number makes no offer.
-                if gain == 0 or not demand + humblest <= gain:
+                if gain == 0 or not demand <= gain:
                     break
                 expected = demands[turn, column[responder]]
-                if not (demand <= gain and demand + expected <= gain):
+                if not demand + expected <= gain:
                     continue
                 least, most = _share_range(proposer, responder, gain, mandate, reservation)
                 share = int(np.ceil(demand)) if demand > least else least
                 if share <= most and gain - share >= expected:
-                    kept[proposer, place], accepted[proposer, place], agreed = share, True, True
+                    kept[index, place], agreed = share, True
         if agreed:
             return turn
     return len(demands)

@@ -12,7 +12,7 @@ import numpy as np
 from tallywatt.assets.battery import Fleet
 from tallywatt.assets.wear import Wear
 from tallywatt.markets.alone import energy_cost
-from tallywatt.markets.coalition.dispatch import Dispatch, Homing, separately
+from tallywatt.markets.coalition.dispatch import Dispatch, Homing, jointly, separately
 from tallywatt.model.period import PeriodInputs, State
 from tallywatt.model.units import MILLION, WH_PER_KWH, Ints
 
@@ -43,12 +43,12 @@ class Appraiser:
         self.everyone = np.arange(len(inputs.members), dtype=np.int64)
         self.shortfall_price = max(inputs.highest_price, 0)
         self.excess_price = max(-inputs.lowest_price, 0)
-        self.alone = separately(inputs.net_wh, self.fleet, opening.alone_charge_mwh)
+        alone = separately(inputs.net_wh, self.fleet, opening.alone_charge_mwh)
         self.homing = Homing(
-            max(inputs.slots - _HOMING_MINUTES // inputs.slot_minutes, 0), self.alone.charge_mwh[:, -1].copy()
+            max(inputs.slots - _HOMING_MINUTES // inputs.slot_minutes, 0), alone.charge_mwh[:, -1].copy()
         )
         """Closing near the charge that it would have alone keeps a battery's reserve small."""
-        self.alone_costs = self.costs(self.everyone, self.alone)
+        self.alone_costs = self.costs(self.everyone, alone)
         held = self.reserve(self.everyone, opening.charge_mwh, opening.alone_charge_mwh)
         self.allowance = self.alone_costs.total + held
         """The most that each member's bill, wear and closing reserve may come to in this period."""
@@ -75,13 +75,18 @@ class Appraiser:
             reserve += np.ceil(self.wear.of_cycling(climb, self.fleet.capacity_wh[members])).astype(np.int64)
         return reserve
 
-    def starting_schedule(self) -> Dispatch:
-        """Each battery serves its own home, unless that would break the promise."""
+    def starting_schedule(self) -> tuple[Dispatch, Costs, Ints]:
+        """Each battery serves its own home, unless that would break the promise.
+
+        Also returns the schedule's costs, and each member's energy cost if it did serve its own home.
+        """
         own = separately(self.inputs.net_wh, self.fleet, self.opening.charge_mwh)
-        for member in np.flatnonzero(self.costs(self.everyone, own).total > self.allowance):
+        costs = self.costs(self.everyone, own)
+        breaking = np.flatnonzero(costs.total > self.allowance)
+        for member in breaking:
             own.battery_wh[member], own.charge_mwh[member] = self.shadow(int(member))
             own.grid_wh[member] = self.inputs.net_wh[member] + own.battery_wh[member]
-        return own
+        return own, self.costs(self.everyone, own) if len(breaking) else costs, costs.energy.copy()
 
     def shadow(self, member: int) -> tuple[list[int], list[int]]:
         """Flows and charges of a battery that copies the one that never traded.
@@ -89,9 +94,12 @@ class Appraiser:
         It takes no more than it has room for, and never discharges to below the other.
         """
         ppm, full = int(self.fleet.efficiency_ppm[member]), int(self.fleet.capacity_wh[member]) * 1000
-        alone = self.alone.charge_mwh[member].tolist()
+        other = jointly(
+            self.inputs.net_wh, np.array([member], np.int64), self.fleet, self.opening.alone_charge_mwh
+        )
+        alone = other.charge_mwh[0].tolist()
         flows, charges = [], [int(self.opening.charge_mwh[member])]
-        for slot, flow in enumerate(self.alone.battery_wh[member].tolist()):
+        for slot, flow in enumerate(other.battery_wh[0].tolist()):
             stored, step = charges[-1], alone[slot + 1] - alone[slot]
             if step >= 0:
                 flows.append(min(flow, -((stored - full) * 1000 // ppm)))

@@ -46,6 +46,16 @@ class GridGate:
             "violations": Table(_PLACE, tuple(map(self._place, self._check.existing))),
         }
 
+    def notices(self) -> tuple[str, ...]:
+        """Worded alike in every period, so that each is shown once."""
+        found = {
+            "The grid check refused contracts: see refusals.csv.": self._refusals,
+            "The feeder breaks its limits even without trade: see violations.csv.": (
+                self._check and self._check.existing
+            ),
+        }
+        return tuple(text for text, entries in found.items() if entries)
+
     def _place(self, violation: "Violation") -> tuple[str, ...]:
         start = self._inputs.start + violation.slot * self._inputs.slot_minutes * 60
         return violation.kind, violation.element, f"{np.datetime64(start, 's')}Z", violation.describe()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from tallywatt.markets.coalition.quotes import THREADS, Quotes
 from tallywatt.markets.coalition.ranking import Ranking
 from tallywatt.markets.coalition.refusals import GridGate
 from tallywatt.model.period import PeriodInputs, State
-from tallywatt.model.units import MILLION
+from tallywatt.model.units import MILLION, Ints
 
 
 class Deal(NamedTuple):
@@ -38,6 +39,9 @@ class Outcome(IntEnum):
 Matcher: TypeAlias = Callable[[Book, Ranking], Iterable[Deal]]
 """The deals on offer now, best first. With none, the market closes."""
 
+Screen: TypeAlias = Callable[[Book, Ints, Ints], None]
+"""Given parties and their rows of gains, puts to zero those that no deal could come of."""
+
 
 def best_pair(_: Book, ranking: Ranking) -> list[Deal]:
     """The central matcher: the greatest gain, split equally."""
@@ -50,12 +54,20 @@ class Rounds:
     """One period's market, from the first quote to the last contract."""
 
     def __init__(
-        self, inputs: PeriodInputs, opening: State, matcher: Matcher, *, merging: bool, peers: int = 1
+        self,
+        inputs: PeriodInputs,
+        opening: State,
+        matcher: Matcher,
+        *,
+        merging: bool,
+        peers: int = 1,
+        screen: Screen | None = None,
     ) -> None:
         self.book = Book(Appraiser(inputs, opening), merging=merging)
         self.gate = GridGate(inputs, self.book.battery_wh)
         self.history: list[tuple[Deal, Outcome]] = []
         self._rules, self._matcher, self._peers = inputs.rules.coalitions, matcher, peers
+        self._screen = partial(screen, self.book) if screen else None
         self._last_draft: Draft | None = None
 
     def signings(self) -> Iterator[JointSchedule]:
@@ -63,7 +75,8 @@ class Rounds:
         # Plain threads sleep when idle and end with the period, so they are safe on busy cores and in forks.
         with ThreadPoolExecutor(THREADS) as pool:
             quotes = Quotes(self.book.appraiser, pool)
-            ranking = Ranking(quotes.all_gains(), self._peers, max(1, round(self._rules.min_gain * MILLION)))
+            least_gain = max(1, round(self._rules.min_gain * MILLION))
+            ranking = Ranking(quotes.all_gains(), self._peers, least_gain, self._screen)
             while len(self.book.contracts) < self._rules.max_contracts:
                 tried = len(self.history)
                 if joint := self._commit(self._matcher(self.book, ranking), ranking):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tallywatt.model.units import Floats, Ints
 
@@ -13,8 +14,8 @@ from tallywatt.model.units import Floats, Ints
 class Parties:
     """The parties to one offer phase, with an entry for each. Money is in millionths."""
 
-    names: Ints
-    """The position of the party's first member in the period's inputs."""
+    names: NDArray[np.str_]
+    """A merged party goes by the name of its first member."""
     market_power: Ints
     """u_max: the gains on offer with all its chosen peers together."""
     reservation: Ints
@@ -31,4 +32,6 @@ its peers the gain less its demand, and accepts an offer that meets its demand.
 
 def linear_concession(parties: Parties, time: Floats) -> Floats:
     """Eq. 17: o(r) = rv + (u_max - rv) x (1 - r / deadline)."""
-    return parties.reservation + np.maximum(parties.market_power - parties.reservation, 0) * (1 - time)
+    demands: Floats = np.maximum(parties.market_power - parties.reservation, 0.0) * (1 - time)
+    demands += parties.reservation.astype(np.float64)
+    return demands
