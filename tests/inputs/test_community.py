@@ -197,7 +197,7 @@ def test_a_gap_in_a_profile_is_interpolated_and_marks_its_shareholders(tmp_path)
         (SETTINGS.replace("0.25", "0,25"), ["line 9", "not valid TOML"]),
         (SETTINGS.replace("0.25", "nan"), ["line 9", "tariff.import"]),
         (SETTINGS.replace("0.25", "1e9"), ["line 9", "at most 10,000"]),
-        (SETTINGS.replace("readings.csv", "absent.csv"), ["absent.csv", "cannot be read"]),
+        (SETTINGS.replace("readings.csv", "absent.csv"), ["absent.csv", "does not exist"]),
     ],
     ids=range(13),
 )

@@ -24,8 +24,12 @@ def init(folder: Path) -> None:
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--timezone", metavar="ZONE", help="Of times without an offset, such as Europe/London.")
 @click.option("--member", metavar="NAME", help="Whose readings these are.")
-@click.option("--channel", type=click.Choice(["demand", "generation", "net"]), help="Which way energy flows.")
-@click.option("--unit", type=click.Choice(["kWh", "Wh", "MWh", "kW", "W"]), help="What the numbers are in.")
+@click.option(
+    "--channel",
+    type=click.Choice(["demand", "generation", "net", "net-export"]),
+    help="Which way energy flows.",
+)
+@click.option("--unit", metavar="[kWh|Wh|MWh|kW|W]", help="What the numbers are in.")
 @click.option("--stamps", type=click.Choice(["start", "end"]), help="Which end of its interval a time marks.")
 @click.option("--cumulative/--not-cumulative", default=None, help="Whether the numbers are running totals.")
 @click.option("--interval-minutes", type=int, help="How long each reading lasts.")

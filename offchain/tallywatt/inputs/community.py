@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tallywatt.errors import InputError
-from tallywatt.inputs.curves import PROFILE_SCALE, Curve, flat_price, read_profile, read_tariff
+from tallywatt.inputs.curves import PROFILE_SCALE, Curve, read_profile
 from tallywatt.inputs.distances import read_matching
 from tallywatt.inputs.faults import Faults, counted, quoted
 from tallywatt.inputs.feeder import connection_faults, connection_notices, read_feeder
@@ -23,7 +23,8 @@ from tallywatt.inputs.settings import Settings, read_settings
 from tallywatt.inputs.tables.cells import name_key
 from tallywatt.inputs.tables.clock import HOUR
 from tallywatt.inputs.tables.vocabulary import Channel
-from tallywatt.model.community import Community
+from tallywatt.inputs.tariffs import flat_price, price_notices, read_tariff
+from tallywatt.model.community import Community, share_wh
 from tallywatt.model.member import Member
 from tallywatt.model.rules import Rules
 from tallywatt.model.units import MAX_SLOT_WH, WH_PER_KWH, Flags, Floats, Ints
@@ -45,7 +46,7 @@ class _Files:
 
 
 def load_community(
-    path: Path,
+    path: Path | str,
     *,
     mechanism: str | None = None,
     period: str | None = None,
@@ -53,7 +54,23 @@ def load_community(
     last_day: date | None = None,
     settings: Sequence[str] = (),
 ) -> Community:
-    """Read and check a community, or raise InputError. `settings` are overrides as section.key=value."""
+    """Read and check community.toml and every file that it names. Nothing is written or printed.
+
+    Args:
+        path: community.toml, or the folder that holds it.
+        mechanism: Replaces the file's, for example "sdr" or "central".
+        period: Replaces the file's: "day", "week", "month" or "all".
+        first_day: The first local day to load. By default the first whole day of the readings.
+        last_day: The last local day, inclusive. By default the last whole day.
+        settings: Overrides of any key, each as "section.key=value", like `--set`.
+
+    Returns:
+        The members, their energy in whole Wh and the prices for those days, with gaps estimated and marked.
+        Show its `notices` to the user: they say what each file was taken to be, and what was estimated.
+
+    Raises:
+        InputError: Its `faults` give the place, problem and remedy of everything that was found wrong.
+    """
     config = read_settings(Path(path), {"mechanism": mechanism, "period": period}, settings)
     files, keys, place = _read_files(config), config.keys, config.place("readings")
     owned, unowned = assign_tracks(files.tracks, files.roster, place)
@@ -74,6 +91,7 @@ def load_community(
         for name, (_, gaps) in outputs.items()
         if gaps.any()
     ]
+    files.notices += price_notices(prices[0], prices[1], keys.currency)
     if len(files.members) > len(owned):  # The hub has no readings.
         energy = Energy(*(np.pad(array, ((0, 1), (0, 0))) for array in vars(energy).values()))
     return Community(
@@ -100,7 +118,7 @@ def load_community(
 
 def _read_files(config: Settings) -> _Files:
     """Every file is read even if an earlier one is bad, so that one run lists all their faults."""
-    keys, faults, notices = config.keys, Faults(), [*config.notes]
+    keys, faults, notices = config.keys, Faults(config.faults), [*config.notes]
     roster, tariffs, profiles = None, [], {}
     with faults.gathering():
         roster = read_members(config.file(keys.members), keys.generators, config.spelling)
@@ -178,10 +196,12 @@ def _rules(config: Settings, members: list[Member]) -> tuple[Rules, list[str]]:
 
 def _require(curve: Curve, is_known: Flags, calendar: Calendar, faults: Faults) -> None:
     if missing := int((~is_known).sum()):
-        problem = (
-            f"has no value for {counted(missing, 'slot')}, the first at {calendar.show(np.argmin(is_known))}"
-        )
-        faults.add(curve.name, problem, "Add the rows, or choose other days with --from and --to")
+        first = calendar.show(np.argmin(is_known))
+        problem = f"has no value for {counted(missing, 'slot')}, the first at {first}"
+        remedy = "Add the rows, or choose other days with --from and --to"
+        if not is_known.any():
+            remedy = "Replace it with a file for those days, or take it out of the community's settings"
+        faults.add(curve.name, problem, remedy)
 
 
 def _prices(tariff: Curve, calendar: Calendar, faults: Faults) -> Ints:
@@ -208,13 +228,12 @@ def _output(profile: Curve, calendar: Calendar, faults: Faults) -> tuple[Floats,
 def _add_shares(
     energy: Energy, roster: Roster, outputs: dict[str, tuple[Floats, Flags]], calendar: Calendar
 ) -> None:
-    wh_per_kw = WH_PER_KWH * calendar.grid.step / HOUR
     for index, member in enumerate(roster.members):
         is_present = calendar.presence(member)
         for name, kw in member.generator_kw.items():
             if kw:
                 output, is_filled = outputs[name]
-                energy.generation_wh[index] += np.rint(kw * output * wh_per_kw).astype(np.int64) * is_present
+                energy.generation_wh[index] += share_wh(kw, output, calendar.grid.step // 60) * is_present
                 energy.estimated[index] |= is_filled & is_present
         if max(energy.demand_wh[index].max(), energy.generation_wh[index].max()) > MAX_SLOT_WH:
             problem = f"{quoted(member.name)} passes the limit of {MAX_SLOT_WH // WH_PER_KWH:,} kWh a slot"

@@ -1,31 +1,35 @@
 """Tariffs and generator profiles: one value for each stretch of time."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from tallywatt.errors import Fault, InputError
-from tallywatt.inputs.faults import listing, quoted
+from tallywatt.inputs.faults import counted, listing, quoted
 from tallywatt.inputs.meters.intervals import RowTimes
 from tallywatt.inputs.meters.settings import MeterSettings
 from tallywatt.inputs.meters.slots import Grid
-from tallywatt.inputs.tables.clock import HOUR, show
-from tallywatt.inputs.tables.sheet import sheets_of
+from tallywatt.inputs.table import column_key
+from tallywatt.inputs.tables.clock import HOUR, offsets_at, show
+from tallywatt.inputs.tables.sheet import Sheet, sheets_of
 from tallywatt.inputs.tables.spelling import Spelling
 from tallywatt.inputs.tables.stamps import DAY
 from tallywatt.inputs.tables.timed import TimedTable
 from tallywatt.inputs.tables.unpacking import unpack
 from tallywatt.inputs.tables.vocabulary import Channel, Words, meaning_of, words_of
-from tallywatt.model.units import MAX_PRICE, MILLION, Flags, Floats, Ints
+from tallywatt.model.units import Flags, Floats, Ints
 
 PROFILE_SCALE = 10**9
 _MAX_PER_UNIT = 1.5
-_FOR_GOOD = 2**40
-_PRICE = Words("price* preis* prijs* prix tarif* rate")
+FOR_GOOD = 2**40
 _OUTPUT = Words("unit pu output profile profil profiel factor")
-_CENTS = Words("p pence ct c cts cent cents centimes rp")
+_IMPORT, _EXPORT = Words("buy buying purchase inkoop achat"), Words("sell selling sale verkoop vente")
+_BEFORE_TAX = Words("exc excl excluding netto")
+_STANDBY = 0.02
+"""A generator at rest may draw this part of its rated power."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +41,18 @@ class Curve:
     end: Ints
     values: Ints
     notices: tuple[str, ...] = ()
+    daily_in: str | None = None
+    """The zone on whose clock the curve repeats every day. Its times then count from midnight."""
 
     def on(self, grid: Grid) -> tuple[Ints, Flags]:
         """The mean over each slot, halves rounding up, and whether all of the slot has a value."""
+        if not self.daily_in:
+            return self._means(grid)
+        means, is_known = self._means(Grid(0, grid.step, DAY // grid.step))
+        slots = (grid.starts + offsets_at(grid.starts, self.daily_in)) % DAY // grid.step
+        return means[slots], is_known[slots]
+
+    def _means(self, grid: Grid) -> tuple[Ints, Flags]:
         span = grid.slots * grid.step
         start, end = (np.clip(times - grid.start, 0, span) for times in (self.start, self.end))
         edges = np.arange(0, span + 1, grid.step, dtype=np.int64)
@@ -53,60 +66,63 @@ class Curve:
         return (2 * area + grid.step) // (2 * grid.step), seconds == grid.step
 
 
-def flat_price(price: float) -> Curve:
-    return Curve("tariff", np.array([0]), np.array([_FOR_GOOD]), np.array([round(price * MILLION)]))
-
-
-def read_tariff(path: Path, direction: Channel, spelling: Spelling) -> Curve:
-    """Prices in millionths per kWh. In a list of changes each holds until the next."""
-    table = _read(path, spelling)
-    rows, values, unit = _values(table, _PRICE, direction, "price")
-    words = words_of(unit)
-    divisor = (100 if _CENTS.any_of(words) else 1) * (1000 if "mwh" in words else 1)
-    if divisor > 1:
-        table.notes.append(f"prices are divided by {divisor:,}, as they are in {quoted(unit.strip())}")
-    limit = MAX_PRICE // MILLION
-    table.fault_rows(rows[np.isnan(values)], "has no price", "Fill it in; prices are never estimated")
-    table.fault_rows(
-        rows[np.abs(values) > limit * divisor], "has too large a price", f"Give at most {limit:,} a kWh"
-    )
-    return _curve(table, rows, values * (MILLION // divisor), holds=True)
-
-
 def read_profile(path: Path, spelling: Spelling) -> Curve:
     """Output per unit of rated power, times PROFILE_SCALE."""
-    table = _read(path, spelling)
-    rows, values, unit = _values(table, _OUTPUT, "generation", "per_unit")
+    table = TimedTable.read(only_sheet(path, spelling), spelling)
+    rows, values, unit = values_of(table, _OUTPUT, "generation", "per_unit")
     values = values / 100 if "%" in unit else values
-    remedy = "Give the output as a part of the rated power, from 0 to 1"
+    if (is_standby := (values < 0) & (values >= -_STANDBY)).any():
+        table.notes.append(f"{counted(is_standby.sum(), 'slightly negative value')} taken as zero")
+        values = np.where(is_standby, 0, values)
+    remedy = "Give the output as a part of the rated power, from 0 to 1, or put % in the header"
     table.fault_rows(rows[(values < 0) | (values > _MAX_PER_UNIT)], "is out of range", remedy)
     if meaning_of(unit).unit in ("Wh", "kWh", "MWh"):
         table.faults.add(table.sheet.place(table.header.line), "holds energy, not output per unit", remedy)
-    return _curve(table, rows, values * PROFILE_SCALE, holds=False)
+    return curve_of(table, rows, values * PROFILE_SCALE, holds=False)
 
 
-def _read(path: Path, spelling: Spelling) -> TimedTable:
+def only_sheet(path: Path, spelling: Spelling) -> Sheet:
     sheets = [sheet for name, data in unpack(path) for sheet in sheets_of(name, data, spelling.encoding)]
     if len(sheets) > 1:
         raise InputError.at(
             path, f"has {len(sheets)} sheets", "Save the one that counts as a file of its own"
         )
-    return TimedTable.read(sheets[0], spelling)
+    return sheets[0]
 
 
-def _values(table: TimedTable, words: Words, direction: Channel, example: str) -> tuple[Ints, Floats, str]:
+def _direction(header: str) -> Channel | None:
+    words = words_of(header)
+    return (
+        "demand"
+        if _IMPORT.any_of(words)
+        else "generation"
+        if _EXPORT.any_of(words)
+        else meaning_of(header).channel
+    )
+
+
+def _value_columns(table: TimedTable, words: Words, direction: Channel) -> list[int]:
+    names, body = table.header.names, table.body
+    filled = [index for index in table.other_columns if body.filled(index).any()]
+    columns = [index for index in filled if body.holds_numbers(index)]
+    columns = columns or [index for index in filled if words.any_of(words_of(names[index]))]
+    tests: tuple[Callable[[str], object], ...] = (
+        lambda name: words.any_of(words_of(name)) or (_direction(name) and not meaning_of(name).unit),
+        lambda name: _direction(name) == direction,
+        lambda name: _direction(name) is None,
+        lambda name: not _BEFORE_TAX.any_of(words_of(name)),
+    )
+    for test in tests:
+        columns = [index for index in columns if test(names[index])] or columns
+    return columns
+
+
+def values_of(table: TimedTable, words: Words, direction: Channel, example: str) -> tuple[Ints, Floats, str]:
     """The row of each value, the values, and what the file says about their unit."""
     names, body = table.header.names, table.body
     columns = list(table.timing.labels)
     if not columns:
-        columns = [
-            i for i in table.other_columns if words.any_of(words_of(names[i])) and body.filled(i).any()
-        ]
-        columns = [index for index in columns if body.holds_numbers(index)] or columns
-        columns = columns or [
-            i for i in table.other_columns if body.holds_numbers(i) and body.filled(i).any()
-        ]
-        columns = [index for index in columns if meaning_of(names[index]).channel == direction] or columns
+        columns = _value_columns(table, words, direction)
         if len(columns) != 1:
             problem = f"has several columns: {listing([quoted(names[i]) for i in columns])}"
             place, remedy = table.sheet.place(table.header.line), f"Keep one, and call it {example}"
@@ -114,10 +130,20 @@ def _values(table: TimedTable, words: Words, direction: Channel, example: str) -
     rows = table.data_rows(columns)
     numbers = table.numbers(columns, rows)
     table.faults.raise_any()
-    units = [cell for cell in table.header.preamble if re.search(r"/ ?[kM]Wh", cell)]
+    if len(columns) == 1 and sum(map(body.holds_numbers, table.other_columns)) > 1:
+        table.notes.append(f"using the column {quoted(names[columns[0]])}")
+    units = [cell for cell in table.header.preamble if re.search(r"(/|per |pro ) ?[kM]Wh", cell)]
     for index in table.other_columns:
         if index in body.columns and index not in columns and not body.holds_numbers(index):
-            units += [text for text in body.columns[index].sample() if re.search(r"/ ?[kM]Wh", text)]
+            is_units = column_key(names[index]) in (
+                "unit",
+                "units",
+                "einheit",
+                "eenheid",
+                "unite",
+                "currency",
+            )
+            units += [t for t in body.columns[index].sample() if is_units or re.search(r"/ ?[kM]Wh", t)]
     unit = " ".join([names[columns[0]], numbers[columns[0]].unit, *dict.fromkeys(units)])
     return (
         np.repeat(rows, len(columns)),
@@ -126,7 +152,7 @@ def _values(table: TimedTable, words: Words, direction: Channel, example: str) -
     )
 
 
-def _curve(table: TimedTable, cells: Ints, values: Floats, *, holds: bool) -> Curve:
+def curve_of(table: TimedTable, cells: Ints, values: Floats, *, holds: bool) -> Curve:
     rows = np.unique(cells)
     settings = MeterSettings(
         **table.spelling.model_dump(),
@@ -158,6 +184,6 @@ def _curve(table: TimedTable, cells: Ints, values: Floats, *, holds: bool) -> Cu
         and 5 * (steps <= HOUR).sum() <= 4 * len(steps)
     ):
         longest = steps.max(initial=0)
-        end = np.append(start[1:], start[-1] + longest if 0 < longest < 28 * DAY else _FOR_GOOD)
-    end = np.minimum(end, np.append(start[1:], _FOR_GOOD))
+        end = np.append(start[1:], start[-1] + longest if 0 < longest < 28 * DAY else FOR_GOOD)
+    end = np.minimum(end, np.append(start[1:], FOR_GOOD))
     return Curve(table.sheet.name, start, end, whole, tuple(f"{table.sheet.name}: {n}." for n in table.notes))

@@ -1,5 +1,6 @@
 """Gathering faults, so that one run reports all of them."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -34,7 +35,19 @@ class Faults(list[Fault]):
 
     def raise_any(self) -> None:
         if self:
-            raise InputError(dict.fromkeys(self))
+            raise InputError(_in_reading_order(self))
+
+
+def _in_reading_order(faults: Iterable[Fault]) -> list[Fault]:
+    """Each fault once, by file in the order met and then by line."""
+    files: dict[str, int] = {}
+
+    def position(fault: Fault) -> tuple[int, int]:
+        found = re.fullmatch(r"(.*), (?:line|row|record) (\d+)", fault.place)
+        file, line = (found[1], int(found[2])) if found else (fault.place, 0)
+        return files.setdefault(file, len(files)), line
+
+    return sorted(dict.fromkeys(faults), key=position)
 
 
 def quoted(text: object) -> str:

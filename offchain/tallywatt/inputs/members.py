@@ -21,19 +21,21 @@ from tallywatt.model.units import MILLION, WH_PER_KWH
 
 NO_METER = "none"
 _MAX_GENERATOR_KW = 50_000
+_LARGE_FOR_A_HOME = 500
 _NUMBERS = ("x", "y", "min_share", "reservation", "inconvenience")
 _BATTERY = ("battery_kwh", "battery_kw", "battery_efficiency")
 _COLUMNS = ("member", "meter", *_BATTERY, "bus", "phase", "address", "joined", "left", *_NUMBERS)
 _SYNONYMS = {
     word: column
     for column, words in {
-        "member": "members member_id mitglied teilnehmer lid deelnemer membre participant",
-        "meter": "meters meter_id zahler zahlpunkt compteur",
+        "member": "members member_id mitglied teilnehmer lid deelnemer membre participant member_name "
+        "household home haushalt name naam nom",
+        "meter": "meters meter_id zahler zahlpunkt compteur meter_number mpan mprn nmi ean prm pdl",
         "battery_kwh": "batterie_kwh batterij_kwh speicher_kwh",
         "battery_kw": "batterie_kw batterij_kw speicher_kw",
         "battery_efficiency": "wirkungsgrad rendement",
-        "joined": "eintritt toegetreden entree",
-        "left": "austritt vertrokken sortie",
+        "joined": "eintritt toegetreden entree join_date date_joined joined_on move_in",
+        "left": "austritt vertrokken sortie leave_date date_left left_on move_out",
         "x": "x_m",
         "y": "y_m",
     }.items()
@@ -52,8 +54,10 @@ class Roster:
 
 
 def read_members(path: Path, generators: Collection[str], spelling: Spelling) -> Roster:
+    shares = {f"{column_key(name)}_kw": name for name in generators}
+    synonyms = _SYNONYMS | {f"{key}p": key for key in shares}
     table = read_table(
-        path, "member", synonyms=_SYNONYMS, encoding=spelling.encoding, decimal=spelling.decimal
+        path, "member", synonyms=synonyms, encoding=spelling.encoding, decimal=spelling.decimal
     )
     rows = [
         row
@@ -64,7 +68,6 @@ def read_members(path: Path, generators: Collection[str], spelling: Spelling) ->
         raise InputError.at(
             path, f"lists {len(rows):,} members", f"List from 1 up to the limit of {MAX_MEMBERS:,}"
         )
-    shares = {f"{column_key(name)}_kw": name for name in generators}
     faults, notes = Faults(), [*table.notes]
     notes += _check_columns(table, [*_COLUMNS, *shares], faults)
     day_first = _date_order(rows, spelling, faults)
@@ -97,7 +100,11 @@ def _check_columns(table: Table, known: Sequence[str], faults: Faults) -> list[s
         if near:
             faults.add(table.place, problem, f"Use the nearest known one, {near[0]!r}")
         elif key.endswith("_kw") and not key.startswith("batter"):
-            faults.add(table.place, problem, f"Add a section [generators.{key[:-3]}] with its profile")
+            spare = [f"call it {c}, or " for c in known[len(_COLUMNS) :] if c not in table.keys]
+            remedy = (
+                f"{''.join(spare[:1])}add a section [generators.{key[:-3]}] with its profile, or remove it"
+            )
+            faults.add(table.place, problem, remedy[0].upper() + remedy[1:])
         elif re.search(r"(^|_)(batter\w*|k?wh?|kwp|efficiency)(_|$)", key) or f"{key}_kw" in known:
             faults.add(table.place, problem, f"Use one of {', '.join(known)}")
         else:
@@ -164,9 +171,9 @@ def _cell(row: Row, key: str, day_first: bool) -> object:
 def _bounded(row: Row, key: str, least: float, most: float) -> float | None:
     value = row.number(key)
     if value is not None and not least <= value <= most:
-        raise InputError.at(
-            row.place, f"{key} cannot be {row[key]}", f"Use a number from {least} to {most:,}"
-        )
+        example = ", such as 0.95, or 95%" if most == 1 else ""
+        remedy = f"Use a number from {least} to {most:,}{example}"
+        raise InputError.at(row.place, f"{key} cannot be {row[key]}", remedy)
     return value
 
 
@@ -208,6 +215,13 @@ def _assumptions(rows: Sequence[Row], members: Sequence[Member]) -> list[str]:
             notes.append(
                 f"without {key}, the battery of {counted(len(names), 'member')} ({listing(names)}) {default}"
             )
+    sizes = [max([m.battery.capacity_wh / WH_PER_KWH, *m.generator_kw.values()]) for m in members]
+    if large := [
+        member.name for member, size in zip(members, sizes, strict=True) if size >= _LARGE_FOR_A_HOME
+    ]:
+        notes.append(
+            f"{listing(large)}: very large for a home; check that sizes are in kW and kWh, not W and Wh"
+        )
     return notes
 
 
@@ -216,7 +230,9 @@ def checked_address(text: str, place: str) -> str:
     from eth_utils.address import to_checksum_address
 
     if not re.fullmatch(r"0[xX][0-9a-fA-F]{40}", text) or not int(text, 16):
-        remedy = "Give the member's account on the chain, 0x and 40 hexadecimal digits, or leave it blank"
+        remedy = (
+            "Give the account on the chain (0x and 40 hexadecimal digits) or nothing, not a postal address"
+        )
         raise InputError.at(place, f"address {quoted(text)} is not an account", remedy)
     address = to_checksum_address(text.lower())
     if text[2:] not in (address[2:], text[2:].lower(), text[2:].upper()):
@@ -230,6 +246,10 @@ def _claims(rows: Sequence[Row], faults: Faults) -> dict[str, int]:
     addresses: dict[str, int] = {}
     clashes = []
     for index, row in enumerate(rows):
+        if re.fullmatch(r"\d[.,]\d+E\+\d+", row["meter"]):
+            problem = f"the meter {quoted(row['meter'])} is a number that a spreadsheet has shortened"
+            clashes.append(Fault(row.place, problem, "Format the column as text, and enter it again"))
+            continue
         meters = [] if is_blank(row["meter"]) else re.split(r"\s*[;|]\s*", row["meter"])
         claims = [(owners, "name", row["member"]), *((owners, "meter", meter) for meter in meters)]
         claims += [] if is_blank(row["address"]) else [(addresses, "address", row["address"])]

@@ -1,5 +1,6 @@
 """From the meters' tracks to each member's demand and generation on the chosen days."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -69,8 +70,15 @@ def assign_tracks(tracks: Sequence[Track], roster: Roster, place: str) -> tuple[
     """Each member's tracks, and a notice of the meters that are nobody's."""
     owned: list[list[Track]] = [[] for _ in roster.members]
     strangers: dict[str, None] = {}
+    _refuse_one_owner_for_many(tracks, roster)
+    # Spreadsheets drop the leading zeros of a meter's number.
+    numbers = Counter(key.lstrip("0") for key in roster.meters if key.isdigit())
+    bare = {k.lstrip("0"): i for k, i in roster.meters.items() if k.isdigit() and numbers[k.lstrip("0")] == 1}
+    heard = {roster.meters.get(name_key(track.owner)) for track in tracks}
+    bare = {key: index for key, index in bare.items() if index not in heard}
     for track in tracks:
-        if (index := roster.meters.get(name_key(track.owner))) is None:
+        key = name_key(track.owner)
+        if (index := roster.meters.get(key, bare.get(key.lstrip("0")))) is None:
             strangers[track.owner] = None
         else:
             owned[index].append(track)
@@ -94,6 +102,19 @@ def assign_tracks(tracks: Sequence[Track], roster: Roster, place: str) -> tuple[
     faults.raise_any()
     notice = f"Left out {counted(len(strangers), 'meter')} of no member: {listing(list(strangers))}."
     return owned, [notice] if strangers else []
+
+
+def _refuse_one_owner_for_many(tracks: Sequence[Track], roster: Roster) -> None:
+    named: dict[tuple[str, str], set[int]] = defaultdict(set)
+    for track in tracks:
+        if track.member and (index := roster.meters.get(name_key(track.meter))) is not None:
+            named[track.source.rpartition(", ")[0], track.member].add(index)
+    for (file, member), indices in named.items():
+        if len(indices) > 1:
+            problem = (
+                f"has the readings of {len(indices)} members, but member gives them all to {quoted(member)}"
+            )
+            raise InputError.at(file, problem, "Remove member from its [[readings]] section")
 
 
 def choose_days(
@@ -172,10 +193,15 @@ def measure_members(
             place, problem, "Choose other days with --from and --to, or check joined and left"
         )
     if not is_heard.all():
-        problem = f"no member has readings near {calendar.show(np.argmin(is_heard))}"
-        raise InputError.at(
-            place, problem, "Add the missing files, or choose other days with --from and --to"
+        every = [track for tracks in owned for track in tracks]
+        first, last = min(every, key=lambda t: t.start[0]), max(every, key=lambda t: t.end[-1])
+        problem = (
+            f"no member has readings near {calendar.show(np.argmin(is_heard))}; they run from "
+            f"{show(first.start[0], calendar.zone)} in {first.place(0)} to "
+            f"{show(last.end[-1], calendar.zone)} in {last.place(-1)}"
         )
+        remedy = "Add the missing files, correct a stray date, or choose other days with --from and --to"
+        raise InputError.at(place, problem, remedy)
     if len(notices) > _MOST_NOTICES:
         notices[_MOST_NOTICES:] = [f"{len(notices) - _MOST_NOTICES:,} more notices like these are not shown."]
     if total := sum(guessed.values()):
@@ -194,7 +220,9 @@ def _measure(tracks: Sequence[Track], calendar: Calendar, estimate_days: int) ->
             wh, known, marked = to_slots(own, grid)
             estimated |= marked | ~known
             # Demand comes first: without it, what a home generates is no known surplus either.
-            silent |= estimate_gaps(wh, known, grid.step, estimate_days)
+            silent |= estimate_gaps(
+                wh, known, grid.step, estimate_days, is_generation=channel == "generation"
+            )
             wh[silent] = 0
         energy.append(wh[calendar.chosen])
     return _Home(energy[0], energy[1], estimated[calendar.chosen], silent[calendar.chosen])
@@ -208,6 +236,8 @@ def _remarks(member: Member, tracks: Sequence[Track], silent: Flags, calendar: C
             f"The meter of {name} is silent for {slots}, too long to estimate. These slots are marked, and "
             "their unmetered energy is not billed here; settle it with the supplier."
         )
+    if any(member.generator_kw.values()) and any(t.channel == "generation" and t.wh.any() for t in tracks):
+        remarks.append(f"{name} has both metered generation and a generator's share, which are added up.")
     for channel in ("demand", "generation"):
         meters = {name_key(track.meter): track.meter for track in tracks if track.channel == channel}
         if len(meters) > 1:

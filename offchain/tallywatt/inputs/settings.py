@@ -2,20 +2,21 @@
 
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, create_model
 
-from tallywatt.errors import InputError
+from tallywatt.errors import Fault, InputError
 from tallywatt.inputs.faults import nearest, quoted
 from tallywatt.inputs.limits import MAX_SETTINGS_BYTES
 from tallywatt.inputs.meters.settings import MeterSettings
 from tallywatt.inputs.tables.spelling import Spelling
 from tallywatt.inputs.tables.unpacking import as_utf8, check_size, unpack
-from tallywatt.inputs.validation import Key, validate
+from tallywatt.inputs.toml_text import parse_toml
+from tallywatt.inputs.validation import BadKeys, Key, validate
 from tallywatt.model.community import PeriodLength
 from tallywatt.model.record import Record
 from tallywatt.model.rules import MECHANISM_NAMES, Rules
@@ -35,11 +36,11 @@ def _check_mechanism(name: str) -> str:
 def _check_price(value: object) -> float | str:
     if isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value):
         value = float(value)
-    if isinstance(value, str) and not re.fullmatch(r"[-+£€$\d.,\s]*", value):
+    if isinstance(value, str) and not re.fullmatch(r"[-+£€$\d.,\s]*(p|c|ct)?(/kWh)?", value):
         return _check_path(value)
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= MAX_PRICE / MILLION:
         return value
-    raise ValueError(f"a file, or a number like 0.25 of at most {MAX_PRICE // MILLION:,}")
+    raise ValueError(f"a file, or whole currency units per kWh like 0.25, at most {MAX_PRICE // MILLION:,}")
 
 
 def _check_path(path: str) -> str:
@@ -60,16 +61,16 @@ Price = Annotated[float | str, PlainValidator(_check_price)]
 
 
 class ReadingsSection(MeterSettings):
-    file: FileName
+    file: FileName = Field(description='a line like file = "readings.csv"')
 
 
 class GeneratorSection(GeneratorCosts):
-    profile: FileName
+    profile: FileName = Field(description='a line like profile = "solar.csv"')
 
 
 class TariffSection(Record):
-    import_price: Price = Field(alias="import")
-    export_price: Price = Field(alias="export")
+    import_price: Price = Field(alias="import", description="a line like import = 0.25")
+    export_price: Price = Field(alias="export", description="a line like export = 0.05")
 
 
 class _OwnKeys(Spelling):
@@ -79,10 +80,12 @@ class _OwnKeys(Spelling):
     period: PeriodLength = "day"
     slot_minutes: Literal[5, 15, 30, 60] | None = None
     estimate_days: int = Field(default=7, ge=0, le=366)
-    members: FileName
-    readings: Annotated[list[ReadingsSection], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)]
+    members: FileName = Field(description='a line like members = "members.csv" above the first [section]')
+    readings: Annotated[
+        list[ReadingsSection], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
+    ] = Field(description='a section [[readings]] with file = "readings.csv"')
     generators: dict[str, GeneratorSection] = Field(default_factory=dict)
-    tariff: TariffSection
+    tariff: TariffSection = Field(description="a section [tariff] with import = 0.25 and export = 0.05")
 
 
 _RULE_SECTIONS: dict[str, Any] = {
@@ -91,6 +94,8 @@ _RULE_SECTIONS: dict[str, Any] = {
     if name not in _OwnKeys.model_fields
 }
 _AllKeys: type[_OwnKeys] = create_model("Settings", __base__=_OwnKeys, **_RULE_SECTIONS)
+_KEYS_OF_FILES = {*Spelling.model_fields, "members", "readings", "generators", "tariff", "storage_market"}
+"""Without these as they were meant, the files would be blamed for faults that they do not have."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,8 @@ class Settings:
     matching: Mapping[str, object] | None
     places: Mapping[Key, str]
     notes: Sequence[str]
+    faults: Sequence[Fault]
+    """Of keys that were left out, so that the files can be checked in the same run. They must be raised."""
 
     def place(self, *key: str | int) -> str:
         return _place(self.path, self.places, key)
@@ -128,18 +135,8 @@ def read_settings(path: Path, flags: Mapping[str, str | None], assignments: Sequ
     data = unpack(path)[0][1]
     check_size(path, len(data), MAX_SETTINGS_BYTES)
     data, notes = as_utf8(str(path), data)
-    text = re.sub(r"(?m)^```.*$", "", data.decode())
-    text = re.sub(
-        r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\u00a0", " "), text
-    )  # Pasted from a page.
-    try:
-        values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        found = re.fullmatch(r"(.*) \(at (line \d+), column \d+\)", str(error))
-        place, reason = (f"{path}, {found[2]}", found[1]) if found else (str(path), str(error))
-        remedy = 'Write key = "text" with straight quotation marks and / in paths, or key = 0.25'
-        raise InputError.at(place, f"is not valid TOML ({reason})", remedy) from error
-    places = {key: f"{path}, line {line}" for key, line in _key_lines(text).items()}
+    values, lines = parse_toml(path, data.decode())
+    places = {key: f"{path}, line {line}" for key, line in lines.items()}
     for assignment in assignments:
         places.update(dict.fromkeys(_assign(values, assignment), f"--set {assignment}"))
     for name, value in flags.items():
@@ -155,28 +152,25 @@ def read_settings(path: Path, flags: Mapping[str, str | None], assignments: Sequ
             raise InputError.at(
                 place, f"grid.feeder cannot be {quoted(feeder)}", "Name a folder or a JSON file"
             )
-    keys = validate(_AllKeys, values, lambda key: _place(path, places, key))
-    return Settings(path, keys, feeder or None, matching, places, [f"{path}: {note}." for note in notes])
+    keys, faults = _checked_keys(values, lambda key: _place(path, places, key))
+    notices = [f"{path}: {note}." for note in notes]
+    return Settings(path, keys, feeder or None, matching, places, notices, faults)
+
+
+def _checked_keys(values: dict[str, Any], place_of: Callable[[Key], str]) -> tuple[_OwnKeys, Sequence[Fault]]:
+    try:
+        return validate(_AllKeys, values, place_of), ()
+    except BadKeys as error:
+        bad = {key[0] if key else "" for key in error.keys}
+        if not bad <= _AllKeys.model_fields.keys() - _KEYS_OF_FILES:
+            raise
+        sound = {name: value for name, value in values.items() if name not in bad}
+        return validate(_AllKeys, sound, place_of), error.faults
 
 
 def _place(path: Path, places: Mapping[Key, str], key: Key) -> str:
     """Where the key is, or else the section that lacks it."""
     return next((places[key[:depth]] for depth in range(len(key), 0, -1) if key[:depth] in places), str(path))
-
-
-def _key_lines(text: str) -> dict[Key, int]:
-    """The line of each key and section. tomllib has checked the text but keeps no positions."""
-    lines: dict[Key, int] = {}
-    section: Key = ()
-    for number, line in enumerate(text.split("\n"), 1):
-        if found := re.match(r"\s*(\[*)([^\[\]=#]+)[\]=]", line):
-            key: Key = tuple(part.strip(" \t\"'") for part in found[2].split("."))
-            if found[1] == "[[" or (found[1] and key == ("readings",)):
-                key = (*key, sum(known[:-1] == key for known in lines))
-            section, key = (key, key) if found[1] else (section, section + key)
-            for depth in range(len(key)):
-                lines.setdefault(key[: depth + 1], number)
-    return lines
 
 
 def _assign(values: dict[str, Any], assignment: str) -> list[Key]:

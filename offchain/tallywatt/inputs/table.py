@@ -75,15 +75,23 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
-    """Read CSV, xlsx or JSON. The header is the fullest of the first rows that have the `required` keys."""
+    """Read CSV, xlsx or JSON. The header is the fullest of the first rows that have the `required` keys.
+
+    The first of the `synonyms` that the header has stands in for a key that it lacks.
+    """
     sheets = [sheet for name, data in unpack(path) for sheet in sheets_of(name, data, encoding)]
 
     def keys_of(cells: list[str]) -> list[str]:
-        return [(synonyms or {}).get(key, key) for key in map(column_key, cells)]
+        keys = [column_key(cell) for cell in cells]
+        for word, key in (synonyms or {}).items():
+            if word in keys and key not in keys:
+                keys[keys.index(word)] = key
+        return keys
 
     for sheet in sheets:
         headers = [(line, cells) for line, cells in sheet.head if set(required) <= set(keys_of(cells))]
         if headers:
+            headers = [row for row in headers if set(required) <= set(map(column_key, row[1]))] or headers
             line, cells = max(headers, key=lambda row: sum(bool(c) and not is_number(c) for c in row[1]))
             if not required:
                 line, cells = next((row for row in headers if sum(map(bool, row[1][1:])) > 0), headers[0])

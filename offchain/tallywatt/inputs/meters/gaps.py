@@ -21,7 +21,7 @@ def interpolate(values: Ints, first: int, stop: int) -> Ints:
     return before + (2 * (after - before) * np.arange(1, steps, dtype=np.int64) + steps) // (2 * steps)
 
 
-def estimate_gaps(wh: Ints, known: Flags, step: int, limit_days: int) -> Flags:
+def estimate_gaps(wh: Ints, known: Flags, step: int, limit_days: int, *, is_generation: bool) -> Flags:
     """Fill the gaps of `wh` in place, never below what it holds, and return the slots beyond the limit."""
     silent = np.zeros(len(wh), dtype=bool)
     per_day = DAY // step
@@ -35,13 +35,17 @@ def estimate_gaps(wh: Ints, known: Flags, step: int, limit_days: int) -> Flags:
         end = first if first == 0 and (end < stop or stop == len(wh)) else end
         silent[end:stop] = True
         if end > first:
-            usual = _usual_day(wh, known, first, stop, per_day)
+            usual, is_seen = _usual_day(wh, known, first, stop, per_day)
+            usual = usual * is_seen if is_generation else usual  # Inverters write nothing at night.
             wh[first:end] = np.maximum(wh[first:end], usual[np.arange(first, end) % per_day])
     return silent
 
 
-def _usual_day(wh: Ints, known: Flags, first: int, stop: int, per_day: int) -> Ints:
-    """The mean of each time of day in the week before a gap, or else the week after, or else of both."""
+def _usual_day(wh: Ints, known: Flags, first: int, stop: int, per_day: int) -> tuple[Ints, Flags]:
+    """The mean of each time of day in the week before a gap, or else after, and whether either has it.
+
+    A time of day that neither week has takes the mean of both.
+    """
     week = 7 * per_day
     sums, counts = np.zeros((2, 2, per_day), dtype=np.int64)
     for side, slots in enumerate(
@@ -52,4 +56,4 @@ def _usual_day(wh: Ints, known: Flags, first: int, stop: int, per_day: int) -> I
         np.add.at(counts[side], slots % per_day, 1)
     total = np.where(counts[0] > 0, sums[0], np.where(counts[1] > 0, sums[1], sums.sum()))
     count = np.where(counts[0] > 0, counts[0], np.where(counts[1] > 0, counts[1], counts.sum()))
-    return np.asarray((2 * total + count) // (2 * count))
+    return np.asarray((2 * total + count) // (2 * count)), counts.any(axis=0)

@@ -9,9 +9,9 @@ from tallywatt.errors import InputError
 from tallywatt.inputs.meters.settings import MeterSettings
 from tallywatt.inputs.tables import vocabulary
 from tallywatt.inputs.tables.clock import HOUR, candidates, offsets_at
+from tallywatt.inputs.tables.points import NO_OFFSET
 from tallywatt.inputs.tables.stamps import DAY
 from tallywatt.inputs.tables.timed import Instants, TimedTable
-from tallywatt.inputs.tables.timing import NO_OFFSET
 from tallywatt.inputs.tables.vocabulary import Edge
 from tallywatt.model.units import Ints
 
@@ -64,7 +64,7 @@ class RowTimes:
         return (walls[:, None] + self._labels).ravel(), np.repeat(offsets, len(self._labels))
 
     def _find_edge(self, walls: Ints) -> tuple[Edge, str]:
-        timing, zone = self._table.timing, self._settings.timezone
+        timing, zone = self._table.timing, self._table.timing.zone
         if timing.end:
             return "start", ""
         if edge := self._settings.stamps or timing.edge:
@@ -104,7 +104,7 @@ class RowTimes:
         lengths = walls - offsets - starts
         if (offsets == NO_OFFSET).any():
             # Round a change of the clock, an end may be on either clock; the nearest one is meant.
-            zone = self._settings.timezone
+            zone = self._table.timing.zone
             options = np.array([walls - start_walls, *(e - starts for e in candidates(walls, zone or "UTC"))])
             options = options if zone else options[:1]
             nearest = np.where(options > 0, options, np.iinfo(np.int64).max).min(axis=0)

@@ -55,8 +55,9 @@ def find_layout(table: TimedTable, settings: MeterSettings, known: Collection[st
     values = [i for i in rest if i in meters or body.holds_numbers(i) or meaning_of(names[i]).unit]
     meter_column = _meter_column(table, identifiers, [index for index in rest if index not in values], known)
     if table.timing.labels:
-        first = names[min(table.timing.labels)]
-        block = Field("the times of day", tuple(table.timing.labels), Meaning(unit=meaning_of(first).unit))
+        first = meaning_of(names[min(table.timing.labels)])
+        meaning = Meaning(first.channel, first.at_grid, first.unit)
+        block = Field("the times of day", tuple(table.timing.labels), meaning)
         return Layout("a day on each row", [block], meter_column, labels, statuses, [])
     values = [i for i in values if i in meters or meaning_of(names[i]).unit or body.filled(i).any()]
     fields = [Field(names[index], (index,), meaning_of(names[index])) for index in values]
@@ -65,7 +66,13 @@ def find_layout(table: TimedTable, settings: MeterSettings, known: Collection[st
         if own := [_as_meter(table, field, known) for field in fields if field.name not in unused]:
             return Layout("a column for each meter", own, None, labels, statuses, unused)
         fields = []
-    unused = [f.name for f in fields if f.meaning.is_other and not is_chosen(f.name, settings)]
+    filled = {f.meaning.channel for f in fields if not f.meaning.is_other and body.filled(f.columns[0]).any()}
+    unused = [
+        f.name
+        for f in fields
+        if not is_chosen(f.name, settings)
+        and (f.meaning.is_other or (f.meaning.channel in filled and not body.filled(f.columns[0]).any()))
+    ]
     fields = [field for field in fields if field.name not in unused]
     if not fields:
         problem = f"has no column of energy among {listing([quoted(name) for name in names if name], 8)}"
@@ -108,8 +115,10 @@ def _is_label(table: TimedTable, index: int) -> bool:
         meaning_of(name).says_something and table.body.holds_numbers(index)
     ):
         return True
-    is_clear = (not m.rest and bool(m.channel or m.unit) for m in meanings)
-    return bool(meanings) and all(is_clear)
+    kinds = [m for m in meanings if not m.is_other]
+    if len(kinds) < len(meanings):  # Electricity and gas.
+        return bool(kinds) and all(m.says_something and not m.rest for m in kinds)
+    return bool(kinds) and all(not m.rest and bool(m.channel or m.unit) for m in kinds)
 
 
 def _meter_column(

@@ -6,7 +6,7 @@ import numpy as np
 
 from tallywatt.errors import InputError
 from tallywatt.inputs.faults import counted, quoted
-from tallywatt.inputs.meters.settings import ASK_CHANNEL
+from tallywatt.inputs.meters.settings import ASK_SIGN
 from tallywatt.inputs.meters.track import Track
 from tallywatt.inputs.tables.clock import HOUR, show
 from tallywatt.model.units import Flags, Floats, Ints
@@ -14,6 +14,7 @@ from tallywatt.model.units import Flags, Floats, Ints
 _LOOK_AHEAD = 200
 """How many readings a register may stay off its course and still be taken to have come back."""
 _BRIEF = 3
+_STANDBY_W = 50
 _REGISTER_TICK_WH = 1000
 """A register that counts whole kWh may take this step between any two readings."""
 
@@ -33,6 +34,23 @@ def _is_habit(rows: Flags, among: Flags) -> bool:
     return bool(rows.sum() > max(3, among.sum() / 5))
 
 
+def _with_usual_sign(track: Track, notes: list[str]) -> Track:
+    if track.channel == "net-export":
+        return replace(track, channel="net", wh=-track.wh)
+    if track.channel != "generation" or (is_negative := track.wh < 0).sum() < 2:
+        return track
+    subject = f"the generation of {quoted(track.owner)}"
+    if track.wh.max() <= 0:
+        notes.append(f"{subject} is written as negative, and is read as positive")
+        return replace(track, wh=-track.wh)
+    # As gaps, whole nights of standby would be estimated from the daytime.
+    is_standby = is_negative & (-track.wh * HOUR <= _STANDBY_W * (track.end - track.start))
+    if is_standby.sum() < 4:
+        return track
+    notes.append(f"{subject} has {is_standby.sum():,} slightly negative values, taken as standby and as zero")
+    return replace(track, wh=np.where(is_standby, 0, track.wh))
+
+
 def check_intervals(track: Track) -> tuple[list[Track], list[str]]:
     """The track without negative values and spikes, as demand and generation if it was net; and notes."""
     notes = []
@@ -43,15 +61,13 @@ def check_intervals(track: Track) -> tuple[list[Track], list[str]]:
     if is_long.any():
         notes.append(f"left out {counted(is_long.sum(), 'reading')} of more than an hour, as totals")
         track = track.select(~is_long)
-    if track.channel == "generation" and track.wh.max() <= 0 and (track.wh < 0).sum() > 1:
-        notes.append(
-            f"the generation of {quoted(track.owner)} is written as negative, and is read as positive"
-        )
-        track = replace(track, wh=-track.wh)
+    track = _with_usual_sign(track, notes)
     is_negative = (track.wh < 0) & (track.channel != "net")
-    if track.channel == "demand" and _is_habit(is_negative, track.wh != 0):
-        problem = f"{quoted(track.owner)} has {is_negative.sum():,} negative values, which may be exports"
-        raise InputError.at(track.place(int(np.argmax(is_negative))), problem, ASK_CHANNEL)
+    if _is_habit(is_negative, track.wh != 0):
+        problem = (
+            f"{quoted(track.owner)} has {is_negative.sum():,} negative values, which may flow the other way"
+        )
+        raise InputError.at(track.place(int(np.argmax(is_negative))), problem, ASK_SIGN)
     is_spike = np.abs(track.wh) * HOUR > track.max_kw * 1000 * (track.end - track.start)
     if _is_habit(is_spike, track.wh != 0) or is_spike.all():
         problem = f"{quoted(track.owner)} has {counted(is_spike.sum(), 'reading')} above {track.max_kw:g} kW"
@@ -69,7 +85,7 @@ def check_intervals(track: Track) -> tuple[list[Track], list[str]]:
 
 def register_intervals(track: Track) -> tuple[Track, list[str]]:
     """The energy between a register's readings, and notes of its dips, spikes and resets."""
-    if track.channel == "net":
+    if track.channel not in ("demand", "generation"):
         problem = "is a running total of both directions, in which a dip cannot be told from an export"
         raise InputError.at(track.place(0), problem, "Export the import and export registers")
     shown = np.rint(np.clip(track.wh, -1e15, 1e15))

@@ -1,14 +1,20 @@
 """What a table says about its values outside their headers: in titles, sensor names and status columns."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 
+from tallywatt.inputs.meters.layout import Field, Layout
 from tallywatt.inputs.tables import vocabulary
 from tallywatt.inputs.tables.cells import fold
 from tallywatt.inputs.tables.timed import TimedTable
-from tallywatt.inputs.tables.vocabulary import Meaning, meaning_of, words_of
+from tallywatt.inputs.tables.vocabulary import Channel, Meaning, label_meaning, meaning_of, words_of
 from tallywatt.model.units import Flags
+
+_MEASURED = ("", "0", "no", "n", "false", "nein", "nee", "non", "a", "actual")
 
 
 def sensor_meaning(entity: str) -> Meaning:
@@ -32,6 +38,25 @@ def preamble_meaning(table: TimedTable) -> Meaning:
     )
 
 
+def labelled_meaning(table: TimedTable, layout: Layout, field: Field, labels: Sequence[str]) -> Meaning:
+    """A column's meaning in the rows with these labels."""
+    meaning = field.meaning
+    for index, label in zip(layout.label_columns, labels, strict=True):
+        said = label_meaning(table.header.names[index], label)
+        # "Electric usage" beside a column of exports, or "E1" beside "Solar", gives no direction.
+        is_vague = said.channel == "demand" and not said.at_grid
+        if is_vague and (meaning.at_grid or meaning.channel == "generation"):
+            said = replace(said, channel=None)
+        meaning = meaning.refined_by(said)
+    return meaning
+
+
+def named_channel(table: TimedTable) -> Channel | None:
+    """The direction in the name of the sheet or else of the file. A file called export is any download."""
+    name = table.sheet.title or re.sub(r"(?i)export\w*", " ", PurePath(table.sheet.name).name)
+    return meaning_of(name).channel
+
+
 def row_statuses(table: TimedTable, columns: list[int]) -> tuple[Flags, Flags, Flags]:
     """The rows that the utility calls estimated, without any flow, and invalid."""
     estimated, is_zero, is_void = np.zeros((3, len(table.body.lines)), dtype=bool)
@@ -39,9 +64,7 @@ def row_statuses(table: TimedTable, columns: list[int]) -> tuple[Flags, Flags, F
         column = table.body.columns[index]
         name = words_of(table.header.names[index])
         if len(name) < 3 and vocabulary.ESTIMATED.any_of(name):
-            estimated |= column.where(
-                lambda text: fold(text) not in ("", "0", "no", "n", "false", "nein", "nee", "non")
-            )
+            estimated |= column.where(lambda text: fold(text) not in _MEASURED)
         estimated |= column.where(
             lambda text: (
                 vocabulary.ESTIMATED.any_of(words_of(text)) or fold(text) in vocabulary.ESTIMATED_CODE

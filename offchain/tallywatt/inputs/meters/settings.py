@@ -1,17 +1,19 @@
 """What a user can say about a meter file. Each key of `[[readings]]` is also a flag of `readings`."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 from pydantic import BeforeValidator, Field
 
 from tallywatt.inputs.tables.spelling import Spelling
 from tallywatt.inputs.tables.vocabulary import Channel, Edge, Unit
 
+_UNIT_SPELLINGS = {unit.lower(): unit for unit in get_args(Unit)}
+
 
 class MeterSettings(Spelling):
     member: str | None = Field(default=None, min_length=1)
     channel: Channel | None = None
-    unit: Unit | None = None
+    unit: Annotated[Unit | None, BeforeValidator(lambda v: _UNIT_SPELLINGS.get(str(v).lower(), v))] = None
     stamps: Edge | None = None
     cumulative: bool | None = None
     interval_minutes: int | None = Field(default=None, ge=1, le=60)
@@ -23,5 +25,6 @@ class MeterSettings(Spelling):
 
 
 ASK_CHANNEL = 'Set channel = "demand", "generation" or "net" (--channel)'
+ASK_SIGN = 'Set channel = "net" if imports are positive, or "net-export" if exports are (--channel)'
 ASK_UNIT = 'Set unit = "kWh", "Wh", "kW" or "W" (--unit)'
 ASK_CUMULATIVE = "Set cumulative = true or false (--cumulative or --not-cumulative)"

@@ -1,5 +1,6 @@
 """Choosing among the series that a table has for one meter, so that nothing counts twice."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,8 +9,13 @@ from tallywatt.inputs.faults import listing, quoted
 from tallywatt.inputs.meters.layout import Field, is_chosen
 from tallywatt.inputs.meters.settings import MeterSettings
 from tallywatt.inputs.tables.cells import fold
-from tallywatt.inputs.tables.vocabulary import Channel, Meaning, meaning_of
+from tallywatt.inputs.tables.vocabulary import Channel, Meaning, Words, meaning_of
 from tallywatt.model.units import Ints
+
+_PAIRS = re.compile(
+    r"in out|b1 e1|(netz|strom)?bezug (netz|strom)?lieferung|abgabe bezug|netzabgabe netzbezug"
+)
+_HOME = Words("home house household haus haushalt huis maison")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +31,13 @@ class Stream:
 
     @property
     def name(self) -> str:
-        said = [label for label in self.labels if meaning_of(label).channel or meaning_of(label).is_other]
+        said = [
+            label
+            for label in self.labels
+            if meaning_of(label).is_other or meaning_of(label).channel in {self.meaning.channel} - {None}
+        ]
+        if self.field.meaning.at_grid and self.field.meaning.channel == self.meaning.channel:
+            said = [self.field.name, *said]
         return " ".join(said or filter(None, (self.field.name, *self.labels)))
 
 
@@ -52,7 +64,8 @@ def choose_streams(place: str, streams: list[Stream], settings: MeterSettings) -
             )
             raise InputError.at(place, problem, 'Set columns = ["NAME", ...] (--column) to those that add up')
         for stream in alike:
-            is_part = len({(s.field, _registers(s)) for s in alike}) > 1 or stream.meaning.is_tariff
+            is_part = len({(s.field, _registers(s)) for s in alike}) > 1
+            is_part = is_part or stream.meaning.is_tariff or stream.meaning.is_separate
             register = fold(f"{stream.field.name} {_registers(stream)}") if is_part else ""
             result.append(replace(stream, register=register))
     return result
@@ -73,6 +86,7 @@ def _narrow(streams: list[Stream], test: Callable[[Meaning], object]) -> list[St
 def _candidates(streams: list[Stream]) -> list[Stream]:
     """Without the series that are asides to the readings."""
     streams = _narrow(streams, lambda m: m.channel or m.unit or m.is_value or m.is_register)
+    streams = [stream for stream in streams if not _has_better(stream, streams)]
     # Another column without a direction is an aside; other rows without one are readings and must be placed.
     streams = [_as_counterpart(stream, streams) for stream in streams]
     if any(_is_undirected_energy(stream.meaning) for stream in streams):
@@ -84,13 +98,22 @@ def _candidates(streams: list[Stream]) -> list[Stream]:
         streams = [
             s
             for s in streams
-            if s.field in directed or (not is_complete and _is_undirected_energy(s.meaning))
+            if s.field in directed
+            or (not is_complete and _is_undirected_energy(s.meaning))
+            or (not is_complete and "demand" not in channels_found and _may_be_demand(s))
         ]
     if {"demand", "generation"} <= {stream.meaning.channel for stream in streams}:
         streams = [stream for stream in streams if stream.meaning.channel != "net"]
     else:
         streams = _narrow(streams, lambda m: m.channel == "net")
     return streams
+
+
+def _has_better(stream: Stream, streams: list[Stream]) -> bool:
+    return stream.meaning.is_second_best and any(
+        not other.meaning.is_second_best and stream.meaning.channel in (None, other.meaning.channel)
+        for other in streams
+    )
 
 
 def _preferred(streams: list[Stream]) -> list[Stream]:
@@ -103,6 +126,8 @@ def _preferred(streams: list[Stream]) -> list[Stream]:
     chosen = []
     for channel in channels:
         alike = [stream for stream in streams if stream.meaning.channel == channel]
+        separate = [stream for stream in alike if stream.meaning.is_separate]
+        alike = [stream for stream in alike if not stream.meaning.is_separate]
         if len({stream.meaning.channel for stream in streams}) == 1:  # With no generation, both are the same.
             alike = _narrow(alike, lambda m: not m.is_register)
         alike = _narrow(alike, lambda m: m.at_grid == wants_grid)
@@ -112,9 +137,9 @@ def _preferred(streams: list[Stream]) -> list[Stream]:
             alike = _narrow(alike, lambda m: m.unit)
         if not all(stream.meaning.is_tariff for stream in alike):
             alike = _narrow(alike, lambda m: m.is_total and not m.is_tariff)
-            is_bare = any(stream.meaning.is_tariff for stream in alike) and len({s.field for s in alike}) > 1
+            is_bare = len({stream.field for stream in alike if stream.meaning.is_tariff}) > 1
             alike = _narrow(alike, lambda m: not m.is_tariff and not m.rest) if is_bare else alike
-        chosen += alike
+        chosen += alike if any(stream.meaning.is_total for stream in alike) else alike + separate
     return chosen
 
 
@@ -122,14 +147,32 @@ def _as_counterpart(stream: Stream, streams: list[Stream]) -> Stream:
     """Some headers have a direction only beside another, as "Energy" has beside "Energy returned"."""
     own = set(fold(stream.field.name).split())
     for other in [] if stream.meaning.channel else streams:
-        difference = own ^ set(fold(other.field.name).split())
-        if difference in ({"in", "out"}, {"bezug", "lieferung"}, {"bezug", "abgabe"}):
-            channel: Channel = "demand" if own & difference == {"in"} else "generation"
+        difference = (own ^ set(fold(other.field.name).split())) - {"active"}
+        if _PAIRS.fullmatch(" ".join(sorted(difference))):
+            channel: Channel = "demand" if own & difference & {"in", "e1"} else "generation"
             return replace(stream, meaning=replace(stream.meaning, channel=channel, at_grid=True))
         if len(difference) == 1 and meaning_of(*difference).channel == other.meaning.channel == "generation":
             meaning = replace(stream.meaning, channel="demand", at_grid=other.meaning.at_grid)
             return replace(stream, meaning=meaning)
+    # Beside generation alone, the home and the tariff registers can only be demand.
+    made = [other.meaning for other in streams if other.meaning.channel]
+    if {m.channel for m in made} == {"generation"} and not stream.meaning.channel:
+        if stream.meaning.rest in _HOME:
+            return replace(stream, meaning=replace(stream.meaning, channel="demand"))
+        if stream.meaning.is_tariff and not _is_phase(stream):
+            return replace(stream, meaning=replace(stream.meaning, channel="demand", at_grid=made[0].at_grid))
     return stream
+
+
+def _is_phase(stream: Stream) -> bool:
+    return bool(re.search(r"\bl[123]\b", fold(stream.field.name)))
+
+
+def _may_be_demand(stream: Stream) -> bool:
+    """Whether a series beside generation is more than that generation again as power or as a total."""
+    meaning, words = stream.meaning, fold(stream.field.name).split()
+    is_named = meaning.rest or "grid" in words or "netz" in words
+    return bool(is_named and (meaning.unit or meaning.is_register))
 
 
 def _is_undirected_energy(meaning: Meaning) -> bool:
@@ -138,7 +181,8 @@ def _is_undirected_energy(meaning: Meaning) -> bool:
 
 def _add_up(streams: list[Stream]) -> bool:
     """Whether these are tariff registers or phases of one channel."""
-    if len({(stream.field, _registers(stream)) for stream in streams}) == 1:
+    streams = [stream for stream in streams if not stream.meaning.is_separate]
+    if len({(stream.field, _registers(stream)) for stream in streams}) <= 1:
         return True
     is_numbered = all(s.meaning.channel and s.meaning.rest.isdigit() for s in streams)
     return is_numbered or all(stream.meaning.is_tariff for stream in streams)

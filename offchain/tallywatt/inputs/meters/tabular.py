@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,13 @@ from tallywatt.inputs.limits import MAX_METERS
 from tallywatt.inputs.meters import measure
 from tallywatt.inputs.meters.intervals import Intervals, RowTimes, usual_step
 from tallywatt.inputs.meters.layout import Layout, find_layout
-from tallywatt.inputs.meters.remarks import preamble_meaning, row_statuses, sensor_meaning
+from tallywatt.inputs.meters.remarks import (
+    labelled_meaning,
+    named_channel,
+    preamble_meaning,
+    row_statuses,
+    sensor_meaning,
+)
 from tallywatt.inputs.meters.settings import ASK_CHANNEL, ASK_UNIT, MeterSettings
 from tallywatt.inputs.meters.streams import Stream, choose_streams
 from tallywatt.inputs.meters.track import MeterFile, Track
@@ -76,6 +81,7 @@ class _Reader:
         cumulative = self._cumulative(series)
         inferred = self._inferred_unit(series, cumulative)
         tracks = [self._track(each, flag, inferred) for each, flag in zip(series, cumulative, strict=True)]
+        self._check_directions(series, tracks)
         facts = [self.layout.form]
         facts += [f"{kind} {listing(list(names), 4)}" for kind, names in self.facts.items()]
         facts += [*self.times.facts(cumulative=all(cumulative)), *self.table.timing.facts]
@@ -106,9 +112,10 @@ class _Reader:
     def _streams(self) -> list[Stream]:
         offered: dict[str, list[Stream]] = defaultdict(list)
         for meter, labels, rows in self._groups():
-            sensor = [sensor_meaning(meter)] if meter.startswith("sensor.") else []
             for field in self.layout.fields:
-                meaning = reduce(Meaning.refined_by, [*sensor, *map(meaning_of, labels)], field.meaning)
+                meaning = labelled_meaning(self.table, self.layout, field, labels)
+                if meter.startswith("sensor."):
+                    meaning = meaning.refined_by(sensor_meaning(meter))
                 offered[field.meter or meter].append(
                     Stream(field.meter or meter, field, labels, rows, meaning)
                 )
@@ -245,6 +252,8 @@ class _Reader:
         self.facts[kind][
             unit if stated else f"{unit} (by the size of the numbers; otherwise set unit, --unit)"
         ] = None
+        if stream.meaning.unit not in (None, unit):
+            self.table.notes.append(f"says {stream.meaning.unit}, but is read in {unit} because unit is set")
         channel = self._channel(series, np.diff(wh, append=wh[-1]) if cumulative else wh)
         lines, source = self.table.body.lines[series.rows], f"{self.name}, {self.table.sheet.row_word}"
         return Track(
@@ -260,6 +269,20 @@ class _Reader:
             cumulative,
         )
 
+    def _check_directions(self, series: list[_Series], tracks: list[Track]) -> None:
+        kinds = {(each.stream.meaning.channel, each.stream.meaning.at_grid) for each in series}
+        if kinds == {("demand", True), ("generation", False)}:
+            self.table.notes.append(
+                "has imports beside production; if that is not the export, own use is paid as a surplus"
+            )
+        # Some suppliers head an export meter's file "Consumption" too.
+        stream, track = series[0].stream, tracks[0]
+        is_lone = len(series) == 1 and kinds == {("demand", False)} and not track.is_cumulative
+        is_sure = self.settings.channel or fold(stream.field.name) in _PLAIN_COLUMNS
+        if is_lone and not is_sure and measure.looks_solar(track.wh, track.start, self.settings.timezone):
+            problem = f"{quoted(stream.name)} flows only by day, as an export meter's readings do"
+            raise InputError.at(self.name, problem, ASK_CHANNEL)
+
     def _channel(self, series: _Series, wh: Floats) -> Channel:
         stream = series.stream
         channel = self.settings.channel or stream.meaning.channel or self.context.channel
@@ -271,9 +294,13 @@ class _Reader:
             return channel
         if stream.field.meter:
             raise InputError.at(self.name, "does not say whether it holds demand or generation", ASK_CHANNEL)
-        if measure.looks_solar(wh, series.start, self.settings.timezone):
-            raise InputError.at(
-                self.name, f"does not say which way {name} flows, and it looks solar", ASK_CHANNEL
-            )
+        is_solar = measure.looks_solar(wh, series.start, self.settings.timezone)
+        is_called_so = named_channel(self.table) == "generation"
+        if is_solar and is_called_so:
+            self.facts["generation from"][f"{name} (by the name, and as it flows only by day)"] = None
+            return "generation"
+        if is_solar or is_called_so:
+            doubt = "it looks solar" if is_solar else "its name suggests generation"
+            raise InputError.at(self.name, f"does not say which way {name} flows, and {doubt}", ASK_CHANNEL)
         self.facts["demand from"][f"{name} (assumed; otherwise set channel, --channel)"] = None
         return "demand"

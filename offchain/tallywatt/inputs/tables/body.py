@@ -36,6 +36,10 @@ class Column:
     def where(self, test: Callable[[str], object]) -> Flags:
         return np.array([bool(test(text)) for text in self.texts], dtype=bool).take(self.codes)
 
+    def used(self, rows: Ints) -> Flags:
+        """Which of the texts stand in these rows."""
+        return np.bincount(self.codes[rows], minlength=len(self.texts)) > 0
+
     def sample(self) -> list[str]:
         """Some of the distinct texts that are not blank."""
         return [text for text in self.texts[:: max(1, len(self.texts) // 40)] if not is_blank(text)]

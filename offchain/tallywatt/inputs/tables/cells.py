@@ -7,6 +7,7 @@ from collections.abc import Sequence
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]+")
 _TOTAL = re.compile(r"((grand|sub|daily|monthly) ?)?(totals?|totaal|totaux|sum|summe|somme|gesamt(summe)?)\b")
+_STATISTIC = re.compile(r"(average|avg|mean|mittelwert|durchschnitt|gemiddelde?|moyenne|m(ax|in)(imum)?)\b")
 
 
 def clean(text: str) -> str:
@@ -42,4 +43,5 @@ def is_total(text: str) -> bool:
 
 
 def mentions_total(text: str) -> bool:
-    return _TOTAL.search(fold(text)) is not None
+    """Whether the cell of a row without a time calls it a sum, a mean or an extreme."""
+    return bool(_TOTAL.search(fold(text)) or _STATISTIC.match(fold(text)))

@@ -124,7 +124,9 @@ def _describes_rows(key: str, value: object) -> bool:
 
 def _flattened(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in node.items():
-        if not isinstance(value, dict):
+        if _is_list_of(value, list) and all(len(pair) == 2 for pair in value):
+            yield prefix + key, [{"time": time, "value": number} for time, number in value]
+        elif not isinstance(value, dict):
             yield prefix + key, value
         elif value and all(map(looks_dated, value)):
             yield prefix + key, [value]

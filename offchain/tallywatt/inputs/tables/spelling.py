@@ -18,11 +18,12 @@ def _check_zone(name: str) -> str:
             return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
         pass
-    zones = sorted(available_timezones() - {"localtime"})
+    # Only places are suggested: a fixed zone such as MST is seldom what is meant.
+    zones = sorted(zone for zone in available_timezones() if "/" in zone and not zone.startswith("Etc"))
     cities = {zone.rpartition("/")[2]: zone for zone in zones}
-    raise ValueError(
-        f"a time zone such as {nearest(name, zones) or cities.get(name.title(), 'Europe/London')}"
-    )
+    match = nearest(name, zones) if "/" in name else cities.get(name.title().replace(" ", "_"))
+    fixed = "" if match else ", or Etc/GMT-1 for UTC+1 all year"
+    raise ValueError(f"a time zone such as {match or 'Europe/London'}{fixed}")
 
 
 def _check_encoding(name: str) -> str:

@@ -27,15 +27,22 @@ _MONTH_NAMES = (
     "november novembre",
     "december dezember decembre",
 )
-_ZONE_HOURS = {
+ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2},
     **{"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "pst": -8, "pdt": -7},
+    **{"cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "awst": 8, "nzst": 12, "nzdt": 13},
 }
 _TIME = re.compile(
     r"(\d{1,2})(?:[:h.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
     r" ?(?:([ap])\.?m\.?|uhr|uur|h)? ?\(?([a-z]{1,4})? ?(?:([+-])(\d\d?):?(00|30|45)?)?\)?(?:\[.*\])?"
 )
 _DATE_THEN_TIME = re.compile(r"(.{6,}?)(?:,? (?:at |um |om |à |- )?|t|_)(\d{1,2}(?:[:h.]\d\d| ?[ap]\.?m).*)")
+_REORDERINGS = {
+    r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (.{6,})": r"\2 \1",
+    r"^(\D+ \d\d?) (\d\d:\d\d:\d\d(?: [a-z]+)?) (\d{4})$": r"\1 \3 \2",
+    r"^(\d\d)([a-z]{3})(\d{4}|\d\d)[: ]": r"\1 \2 \3 ",
+    r"(?<=\d{4}) \([a-z ]+\)$": "",
+}
 _RANGE = re.compile(r"(.*\d:\d\d.*?)(?: (?:-|to|bis|tot) | ?\u2013 ?)(.*\d:\d\d.*)")
 _TIME_RANGE = re.compile(r"(\d\d?:\d\d) ?(?:-|\u2013|to|bis|tot) ?\d\d?:\d\d")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])\d{1,2}([-/.]) ?\d{1,2}\1 ?\d{2,4}")
@@ -67,7 +74,7 @@ def parse_time(text: str) -> Stamp | None:
 @lru_cache(maxsize=4096)
 def _parse_time(text: str) -> Stamp | None:
     found = _TIME.fullmatch(_tidy(text))
-    if not found or (found[5] and found[5] not in _ZONE_HOURS):
+    if not found or (found[5] and found[5] not in ZONE_HOURS):
         return None
     hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))
     if found[4]:
@@ -75,7 +82,7 @@ def _parse_time(text: str) -> Stamp | None:
             return None
         hour = hour % 12 + 12 * (found[4] == "p")
     seconds = hour * 3600 + minute * 60 + second
-    offset = _ZONE_HOURS[found[5]] * 3600 if found[5] else None
+    offset = ZONE_HOURS[found[5]] * 3600 if found[5] else None
     if found[6]:
         offset = int(found[6] + "1") * (int(found[7]) * 3600 + int(found[8] or 0) * 60)
     is_valid = minute < 60 and second < 60 and seconds <= DAY and abs(offset or 0) <= 14 * 3600
@@ -165,6 +172,8 @@ def _parse_freely(text: str, day_first: bool) -> Stamp | None:
         text = span[1]
     if (midnight := _parse_date(text, day_first)) is not None:
         return Stamp(midnight)
+    for pattern, date_then_time in _REORDERINGS.items():
+        text = re.sub(pattern, date_then_time, text)
     if not (parts := _DATE_THEN_TIME.fullmatch(text)):
         return None
     midnight, time = _parse_date(parts[1], day_first), _parse_time(parts[2])

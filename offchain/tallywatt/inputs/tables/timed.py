@@ -1,7 +1,9 @@
 """A table with a time on each row: a meter file, a tariff or a generator's profile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +16,11 @@ from tallywatt.inputs.tables.cells import mentions_total
 from tallywatt.inputs.tables.clock import to_utc
 from tallywatt.inputs.tables.header import Header, find_header
 from tallywatt.inputs.tables.numbers import decimal_mark, is_blank, is_number, split_unit, to_number
+from tallywatt.inputs.tables.points import NO_OFFSET, Point, Timing
 from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.inputs.tables.spelling import ASK_DECIMAL, Spelling
-from tallywatt.inputs.tables.timing import NO_OFFSET, Point, Timing, find_timing
+from tallywatt.inputs.tables.timing import find_timing
+from tallywatt.inputs.tables.zones import require_zone
 from tallywatt.model.units import Flags, Floats, Ints
 
 
@@ -70,12 +74,13 @@ class TimedTable:
         points = [point for point in (self.timing.point, self.timing.end) if point]
         is_dated = np.logical_and.reduce([point.valid() for point in points])
         undated = np.flatnonzero(~is_dated)
+        rows = np.flatnonzero(is_dated)
         if len(undated):
             has_values = np.logical_or.reduce([self._has_number(index)[undated] for index in value_columns])
+            self._refuse_other_headers(undated[~has_values & (undated < rows.max(initial=0))], value_columns)
             undated = undated[has_values]
         if len(undated):
-            self._explain_undated(undated, points)
-        rows = np.flatnonzero(is_dated)
+            self._explain_undated(undated, points, self._bare_sums(undated, rows, value_columns[-1]))
         self._check_widths(rows, max(value_columns))
         if not len(rows):
             self.faults.add(self.sheet.name, "has no row with a date", "Write dates as 2024-06-01T00:30")
@@ -89,8 +94,27 @@ class TimedTable:
             else self.body.columns[index].where(is_number)
         )
 
-    def _explain_undated(self, rows: Ints, points: list[Point]) -> None:
-        is_sum, is_header = np.zeros(len(rows), dtype=bool), np.ones(len(rows), dtype=bool)
+    def _refuse_other_headers(self, rows: Ints, value_columns: Sequence[int]) -> None:
+        """Files that were joined into one must agree on what each column holds."""
+        for index in set(value_columns) & set(self.body.columns):
+            column, own = self.body.columns[index], vocabulary.meaning_of(self.header.names[index])
+            differs = column.where(partial(_contradicts, own, self.header.written[index : index + 1]))
+            problem = f"begins another table, in which {quoted(self.header.names[index])} is something else"
+            self.fault_rows(rows[differs[rows]], problem, "Save each table as a file of its own")
+
+    def _bare_sums(self, undated: Ints, rows: Ints, index: int) -> Flags:
+        """Which undated rows come last and hold the sum of a column, as typed under it in a spreadsheet."""
+        is_last = undated > rows.max(initial=0)
+        if not is_last.any() or len(rows) < 3:
+            return np.zeros(len(undated), dtype=bool)
+        texts = self.body.columns[index].texts if index in self.body.columns else []
+        mark = self.spelling.decimal or decimal_mark(texts, self.sheet.separator)[0]
+        trial = replace(self, faults=Faults(), spelling=self.spelling.model_copy(update={"decimal": mark}))
+        values = trial.numbers([index], np.append(rows, undated[is_last]))[index].values
+        return np.asarray(is_last & np.isclose(values[undated], np.nansum(values[rows]), rtol=0.005))
+
+    def _explain_undated(self, rows: Ints, points: list[Point], is_sum: Flags) -> None:
+        is_header = np.ones(len(rows), dtype=bool)
         for index, column in self.body.columns.items():
             if index in self.timing.columns or not self.body.holds_numbers(index):
                 is_sum |= column.where(mentions_total)[rows]
@@ -123,7 +147,8 @@ class TimedTable:
 
     def numbers(self, columns: Sequence[int], rows: Ints) -> dict[int, Numbers]:
         """The numbers in these columns, which share one decimal mark. Bad cells in `rows` are faults."""
-        texts = (text for i in columns if i in self.body.columns for text in self.body.columns[i].texts)
+        used = {index: self.body.columns[index].used(rows) for index in columns if index in self.body.columns}
+        texts = (text for i, flags in used.items() for text in compress(self.body.columns[i].texts, flags))
         mark, doubtful = decimal_mark(texts, self.sheet.separator)
         if stated := self.spelling.decimal or self.body.decimal:
             mark = stated
@@ -134,13 +159,12 @@ class TimedTable:
         return {
             index: Numbers(self.body.floats[index], "")
             if index in self.body.floats
-            else self._parse(index, mark, rows)
+            else self._parse(index, mark, rows, used[index])
             for index in columns
         }
 
-    def _parse(self, index: int, mark: str, rows: Ints) -> Numbers:
+    def _parse(self, index: int, mark: str, rows: Ints, is_used: Flags) -> Numbers:
         column = self.body.columns[index]
-        is_used = np.bincount(column.codes[rows], minlength=len(column.texts)) > 0
         cells = [
             split_unit(text) if used else ("", "") for text, used in zip(column.texts, is_used, strict=True)
         ]
@@ -173,15 +197,19 @@ class TimedTable:
         return Instants(utc, skipped, doubtful)
 
     def zone(self) -> str:
-        if not self.spelling.timezone:
-            remedy = "Set timezone (--timezone), for example to Europe/London"
-            raise InputError.at(self.sheet.name, "does not say which time zone its times are in", remedy)
-        return self.spelling.timezone
+        return require_zone(self.sheet, self.timing.zone)
 
     def fault_skipped(self, rows: Ints) -> None:
-        problem = f"has a time that the clocks of {self.spelling.timezone} skipped"
+        problem = f"has a time that the clocks of {self.timing.zone} skipped"
         remedy = "If the file ignores summer time, set timezone (--timezone) to UTC, or Etc/GMT-1 for UTC+1"
         self.fault_rows(rows, problem, remedy)
+
+
+def _contradicts(own: vocabulary.Meaning, written: list[str], text: str) -> bool:
+    if text in written or not text[:1].isalpha():
+        return False
+    other = vocabulary.meaning_of(text)
+    return other.channel not in (None, own.channel) or other.unit not in (None, own.unit)
 
 
 def _may_be_values(name: str) -> bool:

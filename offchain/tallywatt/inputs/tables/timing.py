@@ -2,17 +2,17 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tallywatt.errors import InputError
 from tallywatt.inputs.faults import quoted
 from tallywatt.inputs.tables import vocabulary
 from tallywatt.inputs.tables.body import Body, Column
+from tallywatt.inputs.tables.day_parts import with_columns_of_times, with_dates_completed, with_numbered_rows
 from tallywatt.inputs.tables.header import Header
+from tallywatt.inputs.tables.points import INVALID, NO_OFFSET, Part, Point, Timing
 from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.inputs.tables.spelling import ASK_DAY_FIRST, Spelling
 from tallywatt.inputs.tables.stamps import (
@@ -25,55 +25,7 @@ from tallywatt.inputs.tables.stamps import (
     parse_time,
 )
 from tallywatt.inputs.tables.vocabulary import Edge, edge_of, words_of
-from tallywatt.model.units import Flags, Ints
-
-NO_OFFSET = -1
-_INVALID = -1
-_SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
-
-
-class Part(NamedTuple):
-    """A column of dates, times of day or both, with each distinct text parsed."""
-
-    column: int
-    kind: str
-    codes: NDArray[np.signedinteger[Any]]
-    walls: Ints
-    offsets: Ints
-
-
-@dataclass(frozen=True)
-class Point:
-    """The columns that add up to one time for each row: a stamp, or a date and a time of day."""
-
-    parts: tuple[Part, ...]
-
-    def valid(self) -> Flags:
-        return np.asarray(
-            np.logical_and.reduce([(part.walls != _INVALID)[part.codes] for part in self.parts])
-        )
-
-    def at(self, rows: Ints) -> tuple[Ints, Ints]:
-        """Wall times, and offsets from UTC or NO_OFFSET."""
-        walls = np.add.reduce([part.walls[part.codes[rows]] for part in self.parts])
-        return walls, self.parts[-1].offsets[self.parts[-1].codes[rows]]
-
-    @property
-    def variety(self) -> int:
-        return len(self.parts[0].walls) * (len(self.parts[1].walls) if self.parts[1:] else 1)
-
-
-@dataclass(frozen=True)
-class Timing:
-    point: Point
-    edge: Edge | None
-    """What the header says that `point` is."""
-    end: Point | None
-    columns: set[int]
-    """Every column of times, used or not."""
-    labels: dict[int, int] = field(default_factory=dict)
-    """With a day on each row: each value column's time of day."""
-    facts: list[str] = field(default_factory=list)
+from tallywatt.inputs.tables.zones import row_offsets, stated_offset, zone_of
 
 
 def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) -> Timing:
@@ -85,13 +37,13 @@ def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) ->
         remedy = "Give each row a time such as 2024-06-01T00:30"
         raise InputError.at(sheet.place(header.line), "has no column of dates", remedy)
     day_first, facts = _date_order(sheet, body, dated, spelling)
-    stated_zone = _stated_zone(header, body)
+    offsets = row_offsets(header, body)
     parts: dict[Edge | None, list[Part]] = defaultdict(list)
     for index, kind in kinds.items():
         name, column = header.names[index], body.columns[index]
         if kind and not vocabulary.BOOKKEEPING.any_of(words_of(name)):
             edge = "start" if is_range(column.sample()[0]) else edge_of(name)
-            parts[edge].append(_parse(index, kind, f"{name} {stated_zone}", column, day_first))
+            parts[edge].append(_parse(index, kind, stated_offset(name, header), column, day_first))
     edges: tuple[Edge | None, ...] = ("start", "end", None)
     points = {edge: point for edge in edges if (point := _point(parts, edge))}
     if not points:
@@ -103,20 +55,17 @@ def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) ->
     chosen = next(edge for edge, point in points.items() if 4 * point.variety > fullest)
     end = points.get("end") if chosen == "start" else None
     end = end if end and 4 * end.variety > fullest and end.parts[-1].kind != "date" else None
-    timing = Timing(points[chosen], chosen, end, {i for i, kind in kinds.items() if kind}, facts=facts)
-    if timing.point.parts[-1].kind != "date":
-        return timing
-    return _with_numbered_rows(timing, header.names, body) or _with_labels(timing, header.names)
-
-
-def _stated_zone(header: Header, body: Body) -> str:
-    """UTC, where a title or a column of zones says so."""
-    remarks = [cell for cell in header.preamble if not re.search(r"\d", cell)]
-    zones = [c for i, c in body.columns.items() if re.search("(?i)zone", "".join(header.names[i : i + 1]))]
-    remarks += [
-        text for column in zones if len(column.sample()) == 1 for text in column.sample() if text.isalpha()
-    ]
-    return "UTC" if any(vocabulary.UTC.any_of(words_of(cell)) for cell in remarks) else ""
+    point, columns = points[chosen], {index for index, kind in kinds.items() if kind}
+    is_local = all((part.offsets == NO_OFFSET).all() for part in point.parts)
+    if offsets and is_local:
+        point, is_local = replace(point, zones=offsets), False
+    zone = zone_of(sheet, header, body, columns, spelling.timezone) if is_local else spelling.timezone
+    timing = Timing(point, chosen, end, columns | ({offsets.column} if offsets else set()), zone, facts=facts)
+    if point.parts[-1].kind != "date":
+        return with_dates_completed(timing, body)
+    return with_numbered_rows(sheet, timing, header.names, body) or with_columns_of_times(
+        sheet, timing, header.names, body
+    )
 
 
 def _kind(name: str, column: Column) -> str | None:
@@ -143,16 +92,12 @@ def _date_order(sheet: Sheet, body: Body, dated: list[Column], spelling: Spellin
     return day_first, [f"{'day' if day_first else 'month'} first"] if is_spelt else []
 
 
-def _parse(index: int, kind: str, name: str, column: Column, day_first: bool) -> Part:
+def _parse(index: int, kind: str, unstated: int, column: Column, day_first: bool) -> Part:
     parsed = map(parse_time, column.texts) if kind == "time" else parse_stamps(column.texts, day_first)
-    stamps = [stamp or (_INVALID, None) for stamp in parsed]
-    says_utc = vocabulary.UTC.any_of(words_of(name))
-    shift = re.search(r"(?:utc|gmt) ?([+-]\d\d?)(?::?(\d\d))?", name.lower())
-    unstated = int(shift[1]) * 3600 + int(shift[1][0] + (shift[2] or "0")) * 60 if shift else 0
-    unstated = unstated if says_utc else NO_OFFSET
+    stamps = [stamp or (INVALID, None) for stamp in parsed]
     walls = np.array([wall for wall, _ in stamps], dtype=np.int64)
     offsets = np.array([unstated if offset is None else offset for _, offset in stamps], dtype=np.int64)
-    is_date = kind == "stamp" and not (walls[walls != _INVALID] % DAY).any()
+    is_date = kind == "stamp" and not (walls[walls != INVALID] % DAY).any()
     return Part(index, "date" if is_date else kind, column.codes, walls, offsets)
 
 
@@ -171,41 +116,3 @@ def _point(parts: dict[Edge | None, list[Part]], edge: Edge | None) -> Point | N
         return Point((day._replace(kind="stamp"),))
     has_times = any(part.kind != "date" for group in list(parts.values()) for part in group)
     return Point((day,)) if day and not has_times else None
-
-
-def _with_numbered_rows(timing: Timing, names: list[str], body: Body) -> Timing | None:
-    """Add a column that counts a day's hours or half hours from 0 or 1, by the wall clock."""
-    for index, column in body.columns.items():
-        if index in timing.columns or not vocabulary.NUMBERED.any_of(
-            words_of("".join(names[index : index + 1]))
-        ):
-            continue
-        numbers = np.array([int(t) if re.fullmatch(r"[0-9]{1,3}", t) else _INVALID for t in column.texts])
-        found = numbers[numbers != _INVALID]
-        if len(found) in _SLOTS_IN_A_DAY and found.min() < 2 and np.ptp(found) == len(found) - 1:
-            walls = np.where(numbers == _INVALID, _INVALID, (numbers - found.min()) * DAY // len(found))
-            day = timing.point.parts[0]
-            time = Part(index, "time", column.codes, walls, np.full(len(walls), day.offsets.max()))
-            return replace(timing, point=Point((day, time)), edge="start", columns={*timing.columns, index})
-    return None
-
-
-def _with_labels(timing: Timing, names: list[str]) -> Timing:
-    """Add the times of day that head the columns of a table with a day on each row."""
-    spelt = {index: re.search(r"\d\d?:\d\d.*?(?= ?[(\[]|$)", name) for index, name in enumerate(names)}
-    times = {index: parse_time(found[0]) for index, found in spelt.items() if found}
-    labels = {index: time.wall for index, time in times.items() if time}
-    if len(labels) > 2:
-        first, last = min(labels), max(labels)
-        labels[last] = labels[last] or DAY
-        is_end = labels[last] == DAY and labels[first] > 0 and not is_range(names[first])
-        is_start = labels[first] == 0 or is_range(names[first])
-        return replace(timing, labels=labels, edge="end" if is_end else "start" if is_start else None)
-    numbered = {
-        i: int(found[1]) for i, name in enumerate(names) if (found := re.fullmatch(r"\D*(\d+)", name))
-    }
-    numbers = list(numbered.values())
-    if len(numbers) in _SLOTS_IN_A_DAY and numbers[0] < 2 and (np.diff(numbers) == 1).all():
-        labels = {index: place * DAY // len(numbers) for place, index in enumerate(numbered)}
-        return replace(timing, labels=labels, edge="start")
-    return timing

@@ -6,9 +6,11 @@ import io
 import re
 import zipfile
 import zlib
+from itertools import islice
 from pathlib import Path
 
 from tallywatt.errors import InputError
+from tallywatt.inputs.faults import nearest
 from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES, MAX_PACKING_RATIO, MAX_TEXT_BYTES, MEGABYTE
 
 ZIP_MARK = b"PK\x03\x04"
@@ -38,6 +40,10 @@ def unpack(path: Path) -> list[tuple[str, bytes]]:
             data = stream.read() if path.is_file() else stream.read(MAX_DOCUMENT_BYTES + 1)
         if not path.is_file():
             check_size(path, len(data), MAX_DOCUMENT_BYTES)
+    except FileNotFoundError as error:
+        match = nearest(path.name, (other.name for other in islice(path.parent.glob("*"), 5000)))
+        remedy = f"Check the path; the nearest file there is {match!r}" if match else "Check the path"
+        raise InputError.at(path, "does not exist", remedy) from error
     except OSError as error:
         raise InputError.at(path, f"cannot be read ({error.strerror})", "Check the path") from error
     try:
@@ -64,6 +70,8 @@ def _gunzip(path: Path, data: bytes) -> bytes:
 def _unzip(path: Path, data: bytes) -> list[tuple[str, bytes]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         is_workbook = "[Content_Types].xml" in archive.namelist()
+        if "mimetype" in archive.namelist() or any(name.endswith(".iwa") for name in archive.namelist()):
+            raise InputError.at(path, "is a spreadsheet other than xlsx", "Save it as xlsx or CSV")
         size = sum(entry.file_size for entry in archive.infolist())
         check_size(
             f"{path}, unpacked", size, MAX_DOCUMENT_BYTES if is_workbook else _unpacked_limit(len(data))

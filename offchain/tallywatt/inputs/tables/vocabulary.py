@@ -10,7 +10,8 @@ from typing import Any, Literal, TypeAlias
 
 from tallywatt.inputs.tables.cells import fold
 
-Channel: TypeAlias = Literal["demand", "generation", "net"]
+Channel: TypeAlias = Literal["demand", "generation", "net", "net-export"]
+"""A net series is positive for import, and a net-export one for export."""
 Unit: TypeAlias = Literal["Wh", "kWh", "MWh", "W", "kW"]
 Edge: TypeAlias = Literal["start", "end"]
 
@@ -19,7 +20,7 @@ class Words:
     """A set of words to test with `in`."""
 
     def __init__(self, words: str) -> None:
-        self.spellings = words.replace("*", "").split()
+        self.spellings = list(filter(str.isalpha, words.replace("*", "").split()))
         patterns = (f".*{word[:-1]}.*" if word.endswith("*") else word for word in words.split())
         self._pattern = re.compile("|".join(patterns))
 
@@ -35,7 +36,8 @@ _DIRECTIONS: tuple[tuple[Words, Channel, bool], ...] = (
     (
         Words(
             "export exported exports injection injected injectie injectee feedin returned return received "
-            "surplus sold einspeis* eingespeist* uberschuss* teruglever* teruggeleverd* retour"
+            "surplus sold einspeis* eingespeist* uberschuss* ueberschuss* teruglever* teruggeleverd* retour "
+            "r(u|ue)ck(liefer|speis)* invoeding* ingevoed outflow exportee?s?"
         ),
         "generation",
         True,
@@ -43,7 +45,7 @@ _DIRECTIONS: tuple[tuple[Words, Channel, bool], ...] = (
     (
         Words(
             "import imported imports offtake delivered purchased bought bezug* bezogen* afname* afgenomen "
-            "levering* geleverd soutir* prelev*"
+            "levering* geleverd soutir* prelev* (netz|strom)?entnahme inflow importee?s?"
         ),
         "demand",
         True,
@@ -51,7 +53,10 @@ _DIRECTIONS: tuple[tuple[Words, Channel, bool], ...] = (
     (Words("net netto saldo"), "net", True),
     (Words("consum* consomm* conso verbrauch* verbruik* demand usage used"), "demand", False),
     (
-        Words("generation generated produc* produit* produktion* erzeug* ertrag* opwek* opgewekt yield"),
+        Words(
+            "generation generated production* produce* productie* produite produites produktion* erzeug* "
+            "(?<![vb])ertrag* opwek* opgewekt yield"
+        ),
         "generation",
         False,
     ),
@@ -60,11 +65,20 @@ _DIRECTIONS: tuple[tuple[Words, Channel, bool], ...] = (
 )
 DIRECTION_WORDS = [word for words, _, _ in _DIRECTIONS for word in words.spellings]
 _PHRASES = {
-    r"feed ?in|to grid": "export",
+    r"feed ?in|to (the )?grid|net generation": "export",
     r"\d+ ?min(ute[sn]?)?\b": "interval",
-    r"from grid": "import",
+    r"from (the )?grid|grid to (home|house|load|consumers)": "import",
+    r"(pv|solar) to (?!export)\w+|direct(ly)? consum\w+|consumed directly|direkt ?verbr\w+": "selfconsumed",
+    r"general ?(usage|supply)|amount used": "usage",
+    r"controlled ?load": "controlled load",
+    r"(?<=kwh )del\b|del(?= kwh)|imp\b|fwd\b": "import",
+    r"(?<=kwh )rec\b|rec(?= kwh)|exp(?= k?wh?\b)|rev(?= kwh)": "export",
+    r"use(?= k?wh?\b)": "usage",
+    r"gen(?= k?wh?\b)": "generation",
+    r"running total": "cumulative",
+    r"(last|previous|prior) (year|month|week|period)": "previous",
     r"net (?=consum|usage|import|energy|power)\w+": "net",
-    r"kilowatt ?hours?": "kwh",
+    r"kilowatt ?hours?|kwhs\b|kilowattstunden?|kilowattuur": "kwh",
     r"watt ?hours?": "wh",
     r"self (?=consum)": "self",
     r"meter read(ing)?s?": "meter reading",
@@ -78,11 +92,19 @@ _OTHER = Words(
     "kvar kvarh va kva kvah volt* spannung* spanning tension amps ampere* hz frequen* temp temperat* cost* "
     "price* prijs* preis* prix kosten* cout montant amount betrag bedrag eur gbp usd charge charged charging "
     "discharg* battery batterie batterij soc co2 carbon max maximum min minimum duration dauer duur duree "
-    "length minutes pas postcode zip capacity eigen* autoconso* selfconsum* factor percent"
+    "length minutes pas postcode zip capacity eigen* autoconso* selfconsum* factor "
+    "percent kwp therms akku* profit revenue earnings savings erlos vergutung* inductief capacitief anteil"
 )
+_NUMBERING = Words("id key uid")
+_DAILY = Words(r"today daily heute tages\w* vandaag")
+_SECOND_BEST = Words(
+    r"rest(netz|verbr|ein|uber)\w* gemeinschaft* currently forecast* prognose* previous vorjahr*"
+)
+# These are about a contract or a place, whatever direction they begin with.
+_PAPERWORK = Words(r"\w+(zeitraum|stelle|nummer|konto|adres|adresse|periode)")
 _TARIFF = Words(
-    r"t\d l[123] e\d tarif* rate low high normal day night peak offpeak off shoulder ht nt hp hc tag nacht "
-    "dag dal piek laag hoog normaal jour nuit pleines creuses heures controlled"
+    r"t\d l[123] e\d tarif* tarief* rate low high normal day night peak offpeak off shoulder ht nt hp hc "
+    "tag nacht dag dal piek laag hoog normaal jour nuit pleines creuses heures"
 )
 _TOTAL = Words("total totale totaal gesamt* summe sum")
 _REGISTER = Words(
@@ -91,11 +113,11 @@ _REGISTER = Words(
 _VALUE = Words(
     "value values wert messwert* waarde valeur volume quantity menge* energy energie* electricity electric "
     "elec elektriciteit electricite strom stroom power puissance leistung vermogen reading readings read "
-    "state meter"
+    "state meter wirk*"
 )
 _FILLER = Words(
     "in per hh half hour hourly interval active actief grid netz the of de du en der average avg mean "
-    "measured gemessen* sensor register"
+    "measured gemessen* sensor register controlled"
 )
 
 TIME = Words(
@@ -105,8 +127,8 @@ TIME = Words(
 )
 _START = Words("start* begin* from von ab van vanaf debut du")
 _END = Words(r"end ended ending ends end(e|d|t|u|z)\w* eind* until till to bis tot fin au")
-NUMBERED = Words("hour stunde uur heure period periode interval")
-BOOKKEEPING = Words("created modified published exported downloaded")
+NUMBERED = Words("hour stunde uur heure hora period periode interval sp hh he slot time zeit uhrzeit tijd")
+BOOKKEEPING = Words("created modified published exported downloaded revision")
 USUALLY_ENDS = Words("messzeitpunkt horodate")
 UTC = Words("utc gmt")
 
@@ -114,14 +136,15 @@ UTC = Words("utc gmt")
 _IDENTIFIERS = (
     Words("member members mitglied lid membre participant teilnehmer deelnemer"),
     Words("ean nmi mprn mpan prm pdl lclid lcl zahlpunkt* zaehlpunkt* malo marktlokation* pod esiid icp"),
-    Words("customer household home house haus haushalt kunde* klant* woning client foyer site anlage*"),
+    Words("customer household home house haus haushalt kunde* klant* woning client foyer site anlage* flat"),
     Words("meter zahler zaehler zahlern* meternummer compteur serial entity device sensor account user"),
     Words("id name naam nom identifiant"),
 )
 _IDENTIFIER_FILLER = Words("id no nr number nummer numero code name ref reference identifiant de du point")
 LABEL = Words(
     "register registre type typ art category channel kanal kanaal direction richtung* richting sens obis* "
-    "tarif* series flow unit units uom einheit eenheid unite grandeur"
+    "tarif* series flow unit units uom einheit eenheid unite grandeur suffix fuel commodity sparte "
+    "measurement"
 )
 STATUS = Words("status* statut quality qualit* kwaliteit validati* flag note notes ersatzwert estimated")
 ESTIMATED = Words(
@@ -146,6 +169,10 @@ class Meaning:
     is_total: bool = False
     is_register: bool = False
     is_value: bool = False
+    is_second_best: bool = False
+    """A forecast, a day's sum so far, or what is left after sharing: never chosen over a plain series."""
+    is_separate: bool = False
+    """A circuit with its own meter, which the home's other series does not include."""
     rest: str = ""
     """The words that mean nothing here, such as a name."""
 
@@ -164,17 +191,25 @@ _CODES = {
     "gc": Meaning("demand", unit="kWh", is_tariff=True),
     "cl": Meaning("demand", unit="kWh", is_tariff=True),
     "gg": Meaning("generation", unit="kWh"),
-    "a+": Meaning("demand", at_grid=True),
-    "+a": Meaning("demand", at_grid=True),
-    "a-": Meaning("generation", at_grid=True),
-    "-a": Meaning("generation", at_grid=True),
 }
+# Market codes, which are too short to be trusted outside a column of labels.
+_LABEL_CODES = {
+    Words("ai"): Meaning("demand", at_grid=True),
+    Words(r"ae b\d"): Meaning("generation", at_grid=True),
+    Words(r"e\d"): Meaning("demand", is_tariff=True),
+    Words("cons"): Meaning("demand"),
+    Words("prod gen"): Meaning("generation"),
+    Words(r"ri re [qk]\d"): Meaning(is_other=True),
+}
+_SIGNED = re.compile(r"(?<![^\s(\[_])(?:[AP]([+-])|([+-])[AP])(?![^\s)\]_])")
 _OBIS = re.compile(r"(?:1-\d+:)?(?<![\d.])([1-8])\.(8|9|29|5|7)\.(\d)(?![\d.])")
 
 
 def words_of(text: str) -> list[str]:
     text = re.sub(
-        r"[kKM]W[hH]?(?![a-z])|[kK]VA[rR]?h?|VA[rR]h?", lambda unit: f" {unit[0].lower()} ", text[:200]
+        r"[kKM]W(?:[hH]s?|p)?(?![a-z])|[kK]VA[rR]?h?|VA[rR]h?",
+        lambda unit: f" {unit[0].lower()} ",
+        text[:200],
     )
     return fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).split()
 
@@ -183,22 +218,30 @@ def words_of(text: str) -> list[str]:
 def meaning_of(text: str) -> Meaning:
     if text.lower() in _CODES:
         return _CODES[text.lower()]
-    phrase = " ".join(words_of(_OBIS.sub(" ", text)))
+    spelt = _SIGNED.sub(lambda code: " import " if "+" in code[0] else " export ", _OBIS.sub(" ", text))
+    phrase = " ".join(word for word in words_of(spelt) if word not in _PAPERWORK)
     for pattern, word in _PHRASES.items():
         phrase = re.sub(rf"\b(?:{pattern})", word, phrase)
     words = phrase.split()
     direction = next((entry for entry in _DIRECTIONS if entry[0].any_of(words)), None)
+    if _names_both_directions(text):
+        direction = None
     units = [_UNITS[word] for word in words if word in _UNITS]
     kinds = (*(entry[0] for entry in _DIRECTIONS), _TARIFF, _TOTAL, _REGISTER, _VALUE, _FILLER)
     meaning = Meaning(
         channel=direction[1] if direction else None,
         at_grid=direction[2] if direction else False,
         unit=units[-1] if units else None,
-        is_other=_OTHER.any_of(words) or bool(re.search(r"[%€£$°]|(/|per )\s?[kM]Wh|[(\[][VA][)\]]", text)),
+        is_other=_is_other(text, words, has_unit=bool(units)),
         is_tariff=_TARIFF.any_of(words),
         is_total=_TOTAL.any_of(words),
-        is_register=_REGISTER.any_of(words) or "meter reading" in phrase or "register" in words,
+        is_register=_REGISTER.any_of(words)
+        or _DAILY.any_of(words)
+        or "meter reading" in phrase
+        or "register" in words,
         is_value=_VALUE.any_of(words),
+        is_second_best=_DAILY.any_of(words) or _SECOND_BEST.any_of(words),
+        is_separate="controlled" in words,
         rest=" ".join(
             word for word in words if word not in _UNITS and not any(word in kind for kind in kinds)
         ),
@@ -209,6 +252,29 @@ def meaning_of(text: str) -> Meaning:
     is_difference = meaning.channel and not meaning.at_grid and not meaning.is_register
     meaning = meaning.refined_by(_obis_meaning(code))
     return replace(meaning, is_register=False) if is_difference else meaning
+
+
+def _is_other(text: str, words: list[str], *, has_unit: bool) -> bool:
+    if has_unit:  # An amount in kWh is no money, and (A) beside Wh is a phase.
+        words = [word for word in words if word != "amount"]
+    elif re.search(r"[(\[][VA][)\]]", text) or (len(words) > 1 and words[-1] in _NUMBERING):
+        return True
+    return _OTHER.any_of(words) or bool(re.search(r"[%€£$°]|(/|per )\s?[kM]Wh", text))
+
+
+def _names_both_directions(text: str) -> bool:
+    """As in Import/Export."""
+    sides = re.split(r"/|&| (?:and|or|und|en|et|minus) ", text[:200])
+    channels = {meaning_of(side).channel for side in sides} if len(sides) > 1 else set()
+    return {"demand", "generation"} <= channels
+
+
+def label_meaning(header: str, label: str) -> Meaning:
+    """What a label, in the column with this header, says about its row."""
+    code = label.rpartition("#")[2].lower()
+    meaning = next((meant for codes, meant in _LABEL_CODES.items() if code in codes), meaning_of(label))
+    names_tariffs = meaning_of(header).is_tariff and not meaning.is_total and not meaning.channel
+    return replace(meaning, is_tariff=True) if names_tariffs and label else meaning
 
 
 def _obis_meaning(code: re.Match[str]) -> Meaning:

@@ -1,0 +1,140 @@
+"""Tables that give the date apart from the time of day: in a column, as a number, or in the header."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from tallywatt.inputs.tables import vocabulary
+from tallywatt.inputs.tables.body import Body
+from tallywatt.inputs.tables.clock import HOUR, candidates, to_utc
+from tallywatt.inputs.tables.points import INVALID, NO_OFFSET, Part, Point, Timing
+from tallywatt.inputs.tables.sheet import Sheet
+from tallywatt.inputs.tables.stamps import DAY, is_range, parse_time
+from tallywatt.inputs.tables.vocabulary import meaning_of, words_of
+from tallywatt.inputs.tables.zones import require_zone
+from tallywatt.model.units import Ints
+
+_STEPS = {hours * HOUR // step: step for hours in (24, 25) for step in (300, 600, 900, 1800, 3600)}
+"""The seconds in each of so many numbered periods, in a usual day or the long one of autumn."""
+_CLOCK = r"\d\d?(?::\d\d(?::\d\d)?(?: ?[ap]\.?m\b\.?)?| ?[ap]\.?m\b\.?)"
+_TIME_IN_HEADER = re.compile(rf"(?i){_CLOCK}(?: ?(?:-|\u2013|to|bis|tot) ?{_CLOCK})?")
+
+
+def with_dates_completed(timing: Timing, body: Body) -> Timing:
+    """Allow for a date that stands only on a day's first row, and for 00:00 as the end of its own date."""
+    if len(timing.point.parts) < 2:
+        return timing
+    day, time = timing.point.parts
+    is_ditto = body.columns[day.column].where(lambda text: not text) & (time.walls != INVALID)[time.codes]
+    if 2 * is_ditto.sum() > len(is_ditto):
+        above = np.maximum.accumulate(np.where(is_ditto, 0, np.arange(len(is_ditto))))
+        written, day = day, day._replace(codes=day.codes[above])
+        if timing.end and timing.end.parts[0] is written:
+            timing = replace(timing, end=replace(timing.end, parts=(day, *timing.end.parts[1:])))
+    if timing.edge != "start" and _midnight_closes_the_day(day, time):
+        timing, time = replace(timing, edge="end"), time._replace(walls=np.where(time.walls, time.walls, DAY))
+    return replace(timing, point=replace(timing.point, parts=(day, time)))
+
+
+def _midnight_closes_the_day(day: Part, time: Part) -> bool:
+    """Whether every 00:00 stands next to the last hour of the same date."""
+    point = Point((day, time))
+    walls = point.at(np.flatnonzero(point.valid()))[0]
+    if not (time.walls == 0).any() or len(walls) < 3:
+        return False
+    walls = walls[np.diff(walls, prepend=0) != 0]
+    jumps = np.stack([np.append(0, walls[:-1]), np.append(walls[1:], 0)]) - walls
+    return bool(((jumps >= DAY - HOUR) & (jumps < DAY)).any(axis=0)[walls % DAY == 0].all())
+
+
+def _clock_digits(numbers: Ints) -> Ints | None:
+    """The seconds of times written as 0030 or 2400."""
+    seconds = numbers // 100 * HOUR + numbers % 100 * 60
+    is_clock = len(numbers) > 2 and numbers.max() >= 100 and seconds.max() <= DAY
+    return seconds if is_clock and not (numbers % 5).any() and (numbers % 100 < 60).all() else None
+
+
+def _step_of(numbers: Ints) -> int | None:
+    """The seconds in each period, if these numbers count a day's periods from 0 or 1."""
+    distinct = np.unique(numbers)
+    is_count = len(distinct) in _STEPS and distinct[0] < 2 and np.ptp(distinct) == len(distinct) - 1
+    return _STEPS[len(distinct)] if is_count else None
+
+
+def _from_midnight(day: Part, zone: str) -> Part:
+    """The dates with their midnights' offsets, so that a time of day is the time that has passed since."""
+    offsets, is_local = day.offsets.copy(), (day.walls != INVALID) & (day.offsets == NO_OFFSET)
+    if is_local.any():
+        offsets[is_local] = day.walls[is_local] - to_utc(day.walls[is_local], zone, are_ends=False)[0]
+    return day._replace(offsets=offsets)
+
+
+def with_numbered_rows(sheet: Sheet, timing: Timing, names: list[str], body: Body) -> Timing | None:
+    """Add a column that counts a day's hours or half hours, or gives the time in digits alone."""
+    for index, column in body.columns.items():
+        name = "".join(names[index : index + 1])
+        if index in timing.columns or not vocabulary.NUMBERED.any_of(words_of(name)):
+            continue
+        numbers = np.array([int(t) if re.fullmatch(r"[0-9]{1,4}", t) else INVALID for t in column.texts])
+        day, edge, is_number = timing.point.parts[0], vocabulary.edge_of(name), numbers != INVALID
+        walls = numbers.astype(np.int64)
+        if (seconds := _clock_digits(numbers[is_number])) is not None:
+            walls[is_number] = seconds
+            edge = edge or ("end" if seconds.max() == DAY else None)
+        elif step := _step_of(numbers[is_number]):
+            walls[is_number], edge = (numbers[is_number] - numbers[is_number].min()) * step, "start"
+            if walls.max() >= DAY or _ends_early_in_spring(day, walls[column.codes] + step, timing.zone):
+                day = _from_midnight(day, require_zone(sheet, timing.zone))
+        else:
+            continue
+        time = Part(index, "time", column.codes, walls, np.full(len(walls), NO_OFFSET))
+        point = replace(timing.point, parts=(day, time))
+        return with_dates_completed(
+            replace(timing, point=point, edge=edge, columns={*timing.columns, index}), body
+        )
+    return None
+
+
+def _ends_early_in_spring(day: Part, row_ends: Ints, zone: str | None) -> bool:
+    """Whether the periods of a 23-hour day are numbered without a jump."""
+    dates = np.flatnonzero(day.walls != INVALID)
+    if not zone or not len(dates):
+        return False
+    before, after = candidates(day.walls[dates] + DAY // 2, zone)
+    return any(row_ends[day.codes == date].max() == DAY - HOUR for date in dates[after < before])
+
+
+def with_columns_of_times(sheet: Sheet, timing: Timing, names: list[str], body: Body) -> Timing:
+    """Add the times of day that head the columns of a table with a day on each row."""
+    values = {
+        index: name
+        for index, name in enumerate(names)
+        if body.holds_numbers(index)
+        and not meaning_of(name).is_other
+        and not vocabulary.STATUS.any_of(words_of(name))
+    }
+    spelt = {index: found[0] for index, name in values.items() if (found := _TIME_IN_HEADER.search(name))}
+    labels = {index: time.wall for index, text in spelt.items() if (time := parse_time(text))}
+    if len(labels) > 2:
+        return _with_labels(timing, labels, are_ranges=is_range(spelt[min(labels)]))
+    numbered = {
+        i: int(found[1]) for i, name in values.items() if (found := re.fullmatch(r"\D*(\d{1,4})\D*", name))
+    }
+    numbers = np.array(list(numbered.values()), dtype=np.int64)
+    if len(numbers) >= 24 and (seconds := _clock_digits(numbers)) is not None:
+        return _with_labels(timing, dict(zip(numbered, seconds.tolist(), strict=True)), are_ranges=False)
+    if not (step := _step_of(numbers)) or (np.diff(numbers) != 1).any():
+        return timing
+    if len(numbers) * step > DAY:
+        day = _from_midnight(timing.point.parts[0], require_zone(sheet, timing.zone))
+        timing = replace(timing, point=replace(timing.point, parts=(day,)))
+    return replace(timing, labels={index: n * step for n, index in enumerate(numbered)}, edge="start")
+
+
+def _with_labels(timing: Timing, labels: dict[int, int], *, are_ranges: bool) -> Timing:
+    first, last = min(labels), max(labels)
+    labels[last] = labels[last] or DAY
+    is_end = labels[last] == DAY and labels[first] > 0 and not are_ranges
+    is_start = labels[first] == 0 or are_ranges
+    return replace(timing, labels=labels, edge="end" if is_end else "start" if is_start else None)
