@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
+from power_grid_model import CalculationMethod, ComponentType, LoadGenType, PowerGridModel, initialize_array
 from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
 
 from tallywatt.errors import InputError
@@ -58,6 +60,7 @@ class PowerFlow:
         self._outputs: Any = {"node": ["u_pu"]} | {
             kind: [flow for flow, _, _ in _LIMITS[kind]] for kind in self._rated
         }
+        self._loads = _as_array("asym_load", [{"id": load["id"]} for load in rows["asym_load"]], "update")
         try:
             self._model = PowerGridModel(self._input)
             self._model.calculate_power_flow(symmetric=False, calculation_method=CalculationMethod.linear)
@@ -68,30 +71,45 @@ class PowerFlow:
     def solve(self, active_w: Floats, reactive_var: Floats) -> Flow:
         """The flow for powers drawn, given as slots x load buses x phases."""
         slots = len(active_w)
-        loads: Any = {"asym_load": {"p_specified": active_w, "q_specified": reactive_var}}
-        output: Any = self._model.calculate_power_flow(
-            symmetric=False,
-            error_tolerance=_TOLERANCE_PU,
-            max_iterations=_MAX_ITERATIONS,
-            calculation_method=CalculationMethod.iterative_current,
-            update_data=loads,
-            threading=0 if slots >= _SLOTS_WORTH_THREADS else -1,
-            output_component_types=self._outputs,
-            continue_on_batch_error=True,
-            decode_error=False,
-        )
-        voltage = output["node"]["u_pu"]
+        output, failed = self._calculate(active_w, reactive_var)
+        voltage = output["node"]["u_pu"].reshape(slots, -1, 3)
         converged = np.isfinite(voltage).all(axis=(1, 2))
-        if self._model.batch_error is not None:
-            converged[self._model.batch_error.failed_scenarios] = False
+        converged[failed] = False
         loadings = [np.empty((slots, 0, 3))]
         for kind, rated in self._rated.items():
             sides = [
-                output[kind][flow][:, rated] * phases / self._input[kind][rating][rated, None]
+                output[kind][flow].reshape(slots, -1, 3)[:, rated]
+                * phases
+                / self._input[kind][rating][rated, None]
                 for flow, rating, phases in _LIMITS[kind]
             ]
             loadings.append(np.max(sides, axis=0))
         return Flow(voltage, np.concatenate(loadings, axis=1), converged)
+
+    def _calculate(self, active_w: Floats, reactive_var: Floats) -> tuple[Any, list[int]]:
+        """The model's output, and the slots in which it gave up."""
+        calculate: Any = partial(
+            self._model.calculate_power_flow,
+            symmetric=False,
+            error_tolerance=_TOLERANCE_PU,
+            max_iterations=_MAX_ITERATIONS,
+            calculation_method=CalculationMethod.iterative_current,
+            output_component_types=self._outputs,
+            decode_error=False,
+        )
+        if len(active_w) == 1:
+            # A batch copies the model first, which costs more than one slot's flow.
+            self._loads["p_specified"], self._loads["q_specified"] = active_w[0], reactive_var[0]
+            self._model.update(update_data={ComponentType.asym_load: self._loads})
+            with suppress(PowerGridError):
+                return calculate(), []
+        output = calculate(
+            update_data={"asym_load": {"p_specified": active_w, "q_specified": reactive_var}},
+            threading=0 if len(active_w) >= _SLOTS_WORTH_THREADS else -1,
+            continue_on_batch_error=True,
+        )
+        error = self._model.batch_error
+        return output, [] if error is None else error.failed_scenarios.tolist()
 
 
 def _components(
@@ -119,8 +137,8 @@ def _components(
     return rows, names
 
 
-def _as_array(kind: Any, rows: Sequence[dict[str, Any]]) -> Any:
-    array = initialize_array("input", kind, len(rows))
+def _as_array(kind: Any, rows: Sequence[dict[str, Any]], dataset: Any = "input") -> Any:
+    array = initialize_array(dataset, kind, len(rows))
     for index, row in enumerate(rows):
         for attribute, value in row.items():
             array[attribute][index] = value
