@@ -70,6 +70,7 @@ def test_the_oracle_is_killed_before_and_after_every_transaction(tmp_path, anvil
             process.join()
             if process.exitcode != -signal.SIGKILL:
                 break
+    street.rpc = anvil
     assert process.exitcode == 0
     assert len(kills) >= 30
     assert set(kills) == {0, 1, 2}

@@ -1,9 +1,11 @@
 """The entry point: finds the command, and turns expected errors into messages and exit codes."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from importlib import import_module
 
 import click
@@ -54,6 +56,13 @@ class _Commands(click.Group):
         command: click.Command = getattr(import_module(f"tallywatt.cli.{COMMANDS[cmd_name]}"), cmd_name)
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS and (near := get_close_matches(args[0], COMMANDS, 1)):
+            ctx.fail(f"There is no command {args[0]!r}. Did you mean {near[0]}?")
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> object:
         with _explained():
             return super().invoke(ctx)
@@ -91,3 +100,5 @@ def main() -> None:
 
     New here? Try `tallywatt demo`, then `tallywatt init my-community`.
     """
+    # With the default threshold, a fifth of the start-up goes on collections that find nothing.
+    gc.set_threshold(50_000)

@@ -165,7 +165,7 @@ def sign(files: tuple[Path, ...], community: Path | None, settings: tuple[str, .
 def finalise(target: Target) -> None:
     """Finalise what is due. Anyone may, with no evidence."""
     from tallywatt.jobs.status import describe_queue
-    from tallywatt.oracle.settler import finalise_ripe
+    from tallywatt.oracle.finalising import finalise_ripe
 
     connection = target.connect()
     finalise_ripe(connection.follower, connection.keyring.anyone(), connection.plays_every_role, Terminal())

@@ -9,7 +9,7 @@ from tallywatt.chain.refusal import format_time
 from tallywatt.errors import ChainError, InputError
 from tallywatt.jobs.connection import Connection
 from tallywatt.model.units import format_money
-from tallywatt.oracle.settler import finalise_ripe
+from tallywatt.oracle.finalising import finalise_ripe
 from tallywatt.progress import Progress
 
 

@@ -11,6 +11,7 @@ from tallywatt.chain.keys import Key, Keyring
 from tallywatt.chain.refusal import Refusal
 from tallywatt.chain.sending import Overtaken
 from tallywatt.oracle.drafting import Draft, Drafter
+from tallywatt.oracle.finalising import finalise_ripe
 from tallywatt.oracle.signing import sign
 from tallywatt.progress import Progress
 
@@ -81,18 +82,3 @@ class Settler:
     def _proposer(self, history: History) -> Key:
         own = [key for key in self.keyring.own if key.address in history.oracles]
         return own[0] if own else self.keyring.require("an oracle", *history.oracles)
-
-
-def finalise_ripe(follower: Follower, payer: Key, skip_window: bool, progress: Progress) -> int:
-    """Do what anyone may: close challenges that are over, and finalise what has waited out its window."""
-    contracts, history = follower.contracts, follower.sync()
-    closed = 0
-    while closable := queue.closable_challenges(history, contracts.node.now()):
-        contracts.settlement.send(payer, "closeChallenge", *closable[0])
-        history, closed = follower.sync(), closed + 1
-    if skip_window and history.pending and not any(proposal.open_challenges for proposal in history.pending):
-        contracts.node.skip_to(max(proposal.deadline for proposal in history.pending))
-    ripe = queue.ripe(history, contracts.node.now())
-    for proposal in progress.track(ripe, "Finalising", len(ripe)):
-        queue.finalise(contracts, payer, proposal)
-    return closed + len(ripe)
