@@ -46,7 +46,8 @@ def with_new_readings(
         if now.generator_kw != member.generator_kw:
             produced = produced - community.shares_wh(now)[new] + community.shares_wh(member)[new]
         better = ~community.estimated[row, new] | estimated[index, old]
-        better &= community.membership(now)[new] & community.membership(member)[new]
+        for dated in (entry for entry in (now, member) if entry.joined or entry.left):
+            better &= community.membership(dated)[new]
         np.copyto(demand[index, old], community.demand_wh[row, new], where=better)
         np.copyto(generation[index, old], produced, where=better)
         np.copyto(estimated[index, old], community.estimated[row, new], where=better)

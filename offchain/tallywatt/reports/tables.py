@@ -27,7 +27,7 @@ def money_cells(millionths: Iterable[int]) -> list[str]:
 
 
 def kwh_cells(energy_wh: Iterable[int]) -> list[str]:
-    return [f"{energy / WH_PER_KWH:.3f}" for energy in energy_wh]
+    return [f"{energy / WH_PER_KWH:.3f}" if energy else "0.000" for energy in energy_wh]
 
 
 def text_cells(texts: Iterable[str]) -> list[str]:
