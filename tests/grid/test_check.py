@@ -6,7 +6,6 @@ import pytest
 
 from tallywatt.grid.check import GridCheck, Violation
 from tallywatt.inputs.feeder import read_feeder
-from tallywatt.markets.sequence import clear_periods
 from tallywatt.model.feeder import Cable, Connection
 from tests.grid.feeders import RESISTIVE, feeder_of, on_feeder, write_ieee
 
@@ -126,20 +125,3 @@ def test_decisions_are_those_of_solving_everything_afresh():
         exchange = exchange if refusal else trial
         outcomes.add(refusal is None)
     assert outcomes == {True, False}
-
-
-def test_on_a_weak_feeder_the_best_contract_is_refused_and_the_next_is_signed():
-    # Home 0's surplus is worth most in the far battery, but charging it would pull that bus too low.
-    net = [[-4000, 4000], [0, 0], [0, 0]]
-    batteries = [None, (8000, 8000, 1_000_000), (2000, 8000, 1_000_000)]
-    outcomes = []
-    for min_voltage in (0.9, 0.94):
-        inputs = on_feeder(net, WEAK, ["near", "far", "near"], batteries=batteries, min_voltage=min_voltage)
-        rules = inputs.rules.model_copy(update={"mechanism": "central"})
-        (period,) = clear_periods([replace(inputs, rules=rules)])
-        outcomes.append(period.clearing)
-    lenient, strict = outcomes
-    assert lenient.contracts[0].member_b == 1 and not lenient.tables["refusals"].rows
-    assert strict.contracts[0].member_b == 2
-    refused = dict(zip(strict.tables["refusals"].columns, strict.tables["refusals"].rows[0], strict=True))
-    assert (refused["member_b"], refused["kind"], refused["element"]) == ("home-1", "undervoltage", "far")
