@@ -3,6 +3,7 @@ pragma solidity ^0.8.28;
 
 import {Ownable} from "@openzeppelin/contracts/access/Ownable.sol";
 import {Ownable2Step} from "@openzeppelin/contracts/access/Ownable2Step.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {Terms} from "./libraries/Types.sol";
 
 /// @title Governance
@@ -110,7 +111,9 @@ abstract contract Governance is Ownable2Step {
         if (next.proposerBond == 0 || next.challengeBond == 0) revert BondMissing();
         if (next.window < SHORTEST_WAIT || next.arbitration < SHORTEST_WAIT) revert WaitTooShort(SHORTEST_WAIT);
         // The longest way out: the notice, a second one after a void, then the last period's window and dispute.
-        uint256 longestExit = 2 * EXIT_NOTICE + next.window + next.arbitration;
+        // A period can open its window under the old terms and be challenged under the new.
+        uint256 longestExit =
+            2 * EXIT_NOTICE + Math.max(next.window, _terms.window) + Math.max(next.arbitration, _terms.arbitration);
         if (CHANGE_DELAY <= longestExit || CHANGE_DELAY > LONGEST_DELAY) {
             revert DelayOutOfRange(longestExit + 1, LONGEST_DELAY);
         }

@@ -40,6 +40,8 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
     /// @notice What each address has put up for bonds and is not now at stake.
     mapping(address holder => uint256 amount) public stakes;
 
+    /// @dev Only a correction leaves a coin debt, so the latest one's price says what such a debt is worth.
+    uint64 private _coinDebtPrice;
     Book private _money;
     Book private _deferred;
     Book private _coins;
@@ -186,21 +188,27 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
         if (spare >= 0) (money, coins) = (uint256(spare), uint256(Rounding.positivePart(_coins.get(account))));
     }
 
-    /// @notice What must stay in an account for bills that are not yet final.
-    function heldBack(uint256 account) public view virtual returns (uint256);
+    /// @notice What must stay in an account: for bills that are not yet final, and the worth of a coin debt.
+    function heldBack(uint256 account) public view returns (uint256) {
+        int256 coinDebt = Rounding.positivePart(-_coins.get(account));
+        return _heldForBills(account) + uint256(Rounding.worthNearest(coinDebt, _coinDebtPrice));
+    }
 
     /// @dev Books a period's payments, less those of the version that it corrects.
     function _book(Inputs calldata inputs, bytes calldata roster, bytes calldata payments, bytes calldata revised)
         internal
     {
-        (int256[] memory owed, int256 gridCredit) = inputs.checks & COIN == 0
-            ? payments.billChanges(revised)
-            : _bookCoins(inputs.coinPrice, roster, payments, revised);
+        int256[] memory owed;
+        (int256 gridCredit, int256 coinGrowth) = (0, 0);
+        if (inputs.checks & COIN == 0) (owed, gridCredit) = payments.billChanges(revised);
+        else (owed, gridCredit, coinGrowth) = _bookCoins(inputs.coinPrice, roster, payments, revised);
         int256 growth = _money.debitEach(roster, owed);
         growth += _money.add(GRID, gridCredit);
         int256 uncovered = Rounding.positivePart(growth - int256(_freeReserve()));
         if (uncovered != 0) _defer(uint256(uncovered), gridCredit, roster, owed);
         reserve = (int256(uint256(reserve)) - growth + uncovered).toUint256().toUint128();
+        // Coins that repay a coin debt are not minted again, so the supply follows the positive balances.
+        if (coinGrowth != 0) NRGCOIN.changeSupply(coinGrowth);
     }
 
     function _takeBond(uint256 amount) internal {
@@ -208,12 +216,16 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
         stakes[msg.sender] -= amount;
     }
 
+    function _heldForBills(uint256 account) internal view virtual returns (uint256);
+
     /// @return owed What each member has left to pay in currency.
     /// @return total Its sum.
+    /// @return growth The change in the coin balances above zero.
     function _bookCoins(uint64 coinPrice, bytes calldata roster, bytes calldata payments, bytes calldata revised)
         private
-        returns (int256[] memory owed, int256 total)
+        returns (int256[] memory owed, int256 total, int256 growth)
     {
+        if (revised.length != 0) _coinDebtPrice = coinPrice;
         owed = new int256[](roster.length / Codec.ID_BYTES);
         int256[] memory spent = new int256[](owed.length);
         int256 gridCoins = 0;
@@ -234,10 +246,8 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
                 if (paid != charged) total += owed[i] = Rounding.worthNearest(charged - paid, coinPrice);
             }
         }
-        // Coins that repay a coin debt are not minted again, so the supply follows the positive balances.
-        int256 supply = _coins.debitEach(roster, spent);
-        supply += _coins.add(GRID, gridCoins);
-        if (supply != 0) NRGCOIN.changeSupply(supply);
+        growth = _coins.debitEach(roster, spent);
+        growth += _coins.add(GRID, gridCoins);
     }
 
     /// @dev The grid account waits first; then this period's other creditors, in proportion. Their balances

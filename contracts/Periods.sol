@@ -41,7 +41,9 @@ abstract contract Periods is Ledger, EIP712 {
     uint24 public round;
     uint72 private _memberHold;
     uint96 private _gridHold;
-    uint256 private _lastVoidAt;
+    uint40 private _lastVoidAt;
+    /// @dev The proposals from `proposalCount` up to here were voided, and nothing has taken their places yet.
+    uint32 private _voidedEnd;
 
     /// @notice Whether every page up to this link of an annex is in the logs.
     mapping(bytes32 link => bool published) public annexes;
@@ -74,6 +76,7 @@ abstract contract Periods is Ledger, EIP712 {
     error WindowOpen(uint40 deadline);
     error ChallengeOpen(bytes32 id);
     error PaymentsMismatch();
+    error NotStaleYet(uint256 until);
 
     modifier onlyOracle() {
         if (!REGISTRY.isOracle(msg.sender)) revert NotAnOracle(msg.sender);
@@ -157,27 +160,22 @@ abstract contract Periods is Ledger, EIP712 {
         _book(header.inputs, roster, payments, revised);
     }
 
+    /// @notice Anyone may void the oldest pending proposal once it has gone unfinalised for the public delay.
+    /// @dev Its logs may be lost, or booking it may not fit in a block. It must not hold money for ever.
+    function voidStale(bytes32 id) external nonReentrant {
+        uint256 staleAt = _pending(finalCount, id).deadline + REGISTRY.CHANGE_DELAY();
+        if (block.timestamp < staleAt) revert NotStaleYet(staleAt);
+        _voidFrom(finalCount);
+    }
+
     /// @notice A pending or final proposal; all zero if there is none at this index.
     function proposalAt(uint256 index) external view returns (Proposal memory proposal) {
         if (index < proposalCount) proposal = _proposals[index];
     }
 
-    /// @notice The largest bill of each pending proposal, plus the minimum deposit for energy not yet billed.
-    /// @dev Leaving ends this in bounded time, whatever the oracles propose: after the notice only proposals
-    /// made within it count. A void gives the oracles a second notice, so that a dispute cannot shed a bill.
-    function heldBack(uint256 account) public view override returns (uint256) {
-        uint256 pending = account == GRID ? _gridHold : _memberHold;
-        uint256 leftAt = REGISTRY.accountAt(account).leftAt;
-        uint256 cutoff = leftAt + REGISTRY.EXIT_NOTICE() * (_lastVoidAt >= leftAt ? 2 : 1);
-        if (leftAt == 0 || block.timestamp <= cutoff) {
-            return pending + (account == GRID ? 0 : REGISTRY.terms().minDeposit);
-        }
-        return _proposals[finalCount].proposedAt <= cutoff ? pending : 0;
-    }
-
     /// @dev Drops this proposal and all after it, and returns their bonds.
     function _voidFrom(uint32 first) internal {
-        uint256 end = proposalCount;
+        uint32 end = proposalCount;
         for (uint256 index = first; index < end; ++index) {
             Proposal storage proposal = _proposals[index];
             if (proposal.revises != 0) _proposals[proposal.revises - 1].superseded = false;
@@ -186,7 +184,27 @@ abstract contract Periods is Ledger, EIP712 {
         }
         proposalCount = first;
         ++round;
-        _lastVoidAt = block.timestamp;
+        _lastVoidAt = uint40(block.timestamp);
+        if (end > _voidedEnd) _voidedEnd = end;
+    }
+
+    /// @dev The largest bill of each pending proposal, plus the minimum deposit for energy not yet billed.
+    /// So that a dispute cannot shed a bill, a voided proposal counts too, until it is replaced or a notice
+    /// has passed. Leaving ends all this in bounded time, whatever the oracles propose: after the notice, or
+    /// two if there was a void, only proposals made by then count.
+    function _heldForBills(uint256 account) internal view override returns (uint256 held) {
+        held = account == GRID ? _gridHold : _memberHold;
+        (uint256 leftAt, uint256 notice) = (REGISTRY.accountAt(account).leftAt, REGISTRY.EXIT_NOTICE());
+        // Times have 40 bits, and holds fewer than 100.
+        unchecked {
+            uint256 cutoff = leftAt + notice * (_lastVoidAt >= leftAt ? 2 : 1);
+            if (leftAt != 0 && block.timestamp > cutoff) return _proposals[finalCount].proposedAt <= cutoff ? held : 0;
+            uint256 end = block.timestamp <= _lastVoidAt + notice ? _voidedEnd : 0;
+            for (uint256 index = proposalCount; index < end; ++index) {
+                held += account == GRID ? _proposals[index].gridHold : _proposals[index].memberHold;
+            }
+            if (account != GRID) held += REGISTRY.terms().minDeposit;
+        }
     }
 
     function _isPending(uint256 index, bytes32 id) internal view returns (bool) {

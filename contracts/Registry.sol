@@ -92,6 +92,7 @@ contract Registry is Governance {
 
     /// @notice Ends a membership, by the member or the operator. Its money stays its own.
     function endMembership(uint256 account) external {
+        if (account >= _accounts.length) revert NotAMember(account);
         Account storage entry = _accounts[account];
         if (msg.sender != entry.holder && (msg.sender != owner() || account == GRID)) {
             revert NotTheirAccount(msg.sender, account);
@@ -133,7 +134,7 @@ contract Registry is Governance {
                 uint256 account = Codec.uint16At(roster, offset);
                 if (account <= last) revert RosterNotAscending(account);
                 if ((account ^ last) > 255) bits = allHaveBegun ? _present[account >> 8] : 0;
-                if ((bits >> (account & 255)) & 1 == 0) _requireMember(account, start, end);
+                if ((bits >> (account & 255)) & 1 != 1) _requireMember(account, start, end);
                 last = account;
             }
         }

@@ -47,7 +47,6 @@ contract Verifier {
     error SharesDoNotMakeGain(uint256 order, int256 gain, int256 shareA, int256 shareB);
     error SplitNotAllowed(uint256 order, int256 shareA, int256 shareB);
     error BillIgnoresContracts(uint256 position, int256 difference);
-    error GainsDoNotAddUp(int256 difference);
     error BillIgnoresCoins(uint256 position, int256 expected);
     error MintAboveCap(uint256 minted, uint256 cap);
 
@@ -122,11 +121,12 @@ contract Verifier {
         }
     }
 
-    /// @dev Each contract in turn; then what members save must be exactly what the contracts give them.
+    /// @dev Each contract in turn; then what each party saves must be exactly what its contracts give it.
+    /// Dividing a share within a merged party would cost members x contracts, and is left to the public audit.
     function _checkContracts(Inputs calldata inputs, Body calldata body) private view {
         uint8 checks = inputs.checks;
         int256[] memory savings = _savings(body.payments, body.caps, inputs.paymentBytes());
-        // A party's mandate is the strictest of its members'. It is kept at the party's first position.
+        // A party's savings, and its members' strictest mandate, are kept at its first position.
         uint256[] memory mandates =
             checks & NEGOTIATED == 0 ? new uint256[](0) : REGISTRY.mandatesOf(body.roster, inputs.revision != 0);
         bool[] memory absorbed = new bool[](savings.length);
@@ -156,11 +156,12 @@ contract Verifier {
                 if (checks & MERGING != 0) {
                     if (b < a) (a, b) = (b, a);
                     absorbed[b] = true;
+                    (savings[a], savings[b]) = (savings[a] + savings[b], 0);
                     if (mandates.length != 0) mandates[a] = Math.max(mandates[a], mandates[b]);
                 }
             }
         }
-        _checkExplained(savings, checks & MERGING != 0);
+        _checkExplained(savings);
     }
 
     function _checkBills(Header calldata header, Body calldata body)
@@ -205,15 +206,10 @@ contract Verifier {
         }
     }
 
-    /// @dev Dividing each share within a merged party would cost members x contracts, so there only the
-    /// total is checked here, and the division is left to the public audit.
-    function _checkExplained(int256[] memory unexplained, bool merging) private pure {
-        int256 total = 0;
+    function _checkExplained(int256[] memory unexplained) private pure {
         for (uint256 i; i < unexplained.length; ++i) {
-            if (!merging && unexplained[i] != 0) revert BillIgnoresContracts(i, unexplained[i]);
-            total += unexplained[i];
+            if (unexplained[i] != 0) revert BillIgnoresContracts(i, unexplained[i]);
         }
-        if (total != 0) revert GainsDoNotAddUp(total);
     }
 
     function _checkCoins(Inputs calldata inputs, Body calldata body, bytes calldata revised)
@@ -238,18 +234,36 @@ contract Verifier {
                 int256 bill = Rounding.worthNearest(charged - minted, price);
                 if (bill != payments.int64At(i * Codec.COIN_PAYMENT_BYTES)) revert BillIgnoresCoins(i, bill);
                 totalMinted += uint256(minted);
-                // At worst the member has no coins, and pays or is refunded in currency.
-                if (revised.length != 0) {
-                    charged -= revised.int64At(i * Codec.COIN_PAYMENT_BYTES + 16);
-                    if (charged < 0) gridHold -= Rounding.worthNearest(charged, price);
-                }
                 if (charged > memberHold) memberHold = charged;
             }
         }
-        memberHold = Rounding.worthNearest(memberHold, price);
-        // Each member's reward is rounded, by at most one millionth.
-        uint256 cap = NrgPricing.highestRate(body.pricing) * inputs.injectedWh / 1000 + members;
+        // The reward of each member that injected anything is rounded, by at most one millionth.
+        uint256 cap = NrgPricing.highestRate(body.pricing) * inputs.injectedWh / 1000;
+        cap += Math.min(members, inputs.injectedWh);
         if (totalMinted > cap) revert MintAboveCap(totalMinted, cap);
+        // At worst a member has no coins, and pays in currency.
+        if (revised.length == 0) return (Rounding.worthNearest(memberHold, price), 0);
+        return _holdsOfCoinCorrection(payments, revised, price);
+    }
+
+    /// @dev Coins to be taken back count at their worth, or a member could withdraw them during the window.
+    function _holdsOfCoinCorrection(bytes calldata payments, bytes calldata revised, uint64 price)
+        private
+        pure
+        returns (int256 memberHold, int256 gridHold)
+    {
+        // Every term is read from 64 bits.
+        unchecked {
+            for (uint256 i; i < payments.length / Codec.COIN_PAYMENT_BYTES; ++i) {
+                (int256 minted, int256 charged) = payments.coinsAt(i);
+                (int256 mintedBefore, int256 chargedBefore) = revised.coinsAt(i);
+                int256 taken = Rounding.positivePart(mintedBefore - minted);
+                taken += Rounding.positivePart(charged - chargedBefore);
+                if (taken > memberHold) memberHold = taken;
+                if (charged < chargedBefore) gridHold -= Rounding.worthNearest(charged - chargedBefore, price);
+            }
+        }
+        memberHold = Rounding.worthNearest(memberHold, price);
     }
 
     function _allows(uint256 minShareBps, int256 share, int256 gain) private pure returns (bool) {

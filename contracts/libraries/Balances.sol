@@ -14,14 +14,15 @@ struct Book {
 /// then paid on joining, and settling costs the same in the first period as in any other.
 library Balances {
     uint256 private constant MASK = 0xffffffffffffffff;
-    uint256 private constant SIGN = 0x8000000000000000;
+    uint256 private constant SIGN = 1 << 63;
+    uint256 private constant FOUR_ZEROS = SIGN | (SIGN << 64) | (SIGN << 128) | (SIGN << 192);
     int256 private constant OFFSET = int256(SIGN);
 
     error BalanceOutOfRange();
 
     /// @notice Accounts are opened in order, so the first of every four opens the rest with it.
     function open(Book storage book, uint256 account) internal {
-        if (account % 4 == 0) book.words[account / 4] = SIGN * (type(uint256).max / MASK);
+        if (account % 4 == 0) book.words[account / 4] = FOUR_ZEROS;
     }
 
     function get(Book storage book, uint256 account) internal view returns (int256) {

@@ -72,9 +72,7 @@ library NrgPricing {
             revert SlotCountsDiffer(slots, supplyWh.length, demandWh.length);
         }
         Terms memory terms = _read(pricing);
-        uint256 rewards;
-        uint256 charges;
-        uint256 injectedWh;
+        (uint256 rewards, uint256 charges, uint256 injectedWh) = (0, 0, 0);
         for (uint256 slot; slot < slots; ++slot) {
             // A negative total becomes a huge one.
             (uint256 supply, uint256 demand) = (uint256(supplyWh[slot]), uint256(demandWh[slot]));

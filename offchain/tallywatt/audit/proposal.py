@@ -168,7 +168,8 @@ def _check_coins(proposal: Proposal) -> Iterator[_Mismatch]:
     from tallywatt.markets.nrgcoin import highest_rate
 
     bills, minted, charged = (proposal.body.money[name].tolist() for name in ("bill", "minted", "charged"))
-    cap = highest_rate(proposal.body.pricing) * inputs.injected_wh // WH_PER_KWH + len(accounts)
+    rounding = min(len(accounts), inputs.injected_wh)
+    cap = highest_rate(proposal.body.pricing) * inputs.injected_wh // WH_PER_KWH + rounding
     if sum(minted) > cap:
         yield "", "coins minted", f"at most {format_money(cap)}", format_money(sum(minted))
     for account, bill, reward, charge in zip(accounts, bills, minted, charged, strict=True):
