@@ -1,6 +1,6 @@
 """Time the coalition markets, and compare `central` with plain NumPy vectorised across pairs.
 
-python scripts/benchmarks/coalitions.py wind-wear.toml --contracts 1000 --numpy 5
+python scripts/benchmarks/coalitions.py wind-wear.toml --contracts 1000 --numpy 3
 python scripts/benchmarks/coalitions.py mixed.toml --day 2013-06-10 [--feeder FOLDER] [--copies 10]
 """
 
@@ -25,8 +25,8 @@ from tallywatt.model.units import MILLION, Floats, Ints
 class PlainMarket:
     """The same market in NumPy, with time outside and all pairs inside, from empty batteries.
 
-    Like the product, it works out again only the pairs that a contract changes. It is spared the exact
-    arithmetic, the hashes and the value of the closing charge.
+    Like the product, it works out again only the pairs that a contract changes. Only that work is timed:
+    it is spared the contract's own schedule, the hashes and the value of the closing charge.
     """
 
     def __init__(self, inputs: PeriodInputs) -> None:
@@ -36,10 +36,14 @@ class PlainMarket:
         self.homes = np.arange(len(inputs.members))
         self.apart = self.costs(self.homes[None])
         self.gains = np.zeros((len(self.homes), len(self.homes)))
+        self.seconds: list[float] = []
+        """CPU time of the first table of gains, and of each update."""
         self.update(np.array(np.triu_indices(len(self.homes), 1)))
 
     def update(self, pairs: Ints) -> None:
+        began = time.process_time()
         self.gains[pairs[0], pairs[1]] = self.apart[pairs].sum(axis=0) - self.costs(pairs)
+        self.seconds.append(time.process_time() - began)
 
     def sign_best(self) -> tuple[int, int, float]:
         first, second = divmod(int(self.gains.argmax()), len(self.homes))
@@ -98,8 +102,9 @@ def load(options: argparse.Namespace) -> PeriodInputs:
     )
 
 
-def measure(name: str, inputs: PeriodInputs) -> tuple[Clearing, float]:
-    """Clear the period, after a few slots of it to load the compiled kernels."""
+def measure(name: str, inputs: PeriodInputs) -> tuple[Clearing, float, float]:
+    """Clear the period, after a few slots of it to load the kernels. Also gives wall and CPU time."""
+    inputs = replace(inputs, rules=inputs.rules.model_copy(update={"mechanism": name}))
     clear, opening = mechanism_named(name).clear, State.empty(len(inputs.members))
     series = ("demand_wh", "generation_wh", "estimated", "import_price", "export_price")
     clear(replace(inputs, **{key: getattr(inputs, key)[..., 20:28].copy() for key in series}), opening)
@@ -113,24 +118,22 @@ def measure(name: str, inputs: PeriodInputs) -> tuple[Clearing, float]:
         f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
         flush=True,
     )
-    return clearing, wall
+    return clearing, wall, cpu
 
 
-def compare(inputs: PeriodInputs, clearing: Clearing, seconds: float, sample: int) -> None:
+def compare(inputs: PeriodInputs, clearing: Clearing, wall: float, cpu: float, sample: int) -> None:
     """Run NumPy for the first table and `sample` contracts. Every further contract is the same work."""
-    began = time.perf_counter()
     market = PlainMarket(inputs)
-    table = time.perf_counter() - began
     signed = [market.sign_best() for _ in range(sample)]
-    each = (time.perf_counter() - began - table) / sample
+    table, each = market.seconds[0], min(market.seconds[1:])
     for ours, (first, second, gain) in zip(clearing.contracts, signed, strict=False):
         print(
             f"  homes {ours.member_a}, {ours.member_b} gain {ours.gain / MILLION:.2f}; "
             f"NumPy: homes {first}, {second} gain {gain / MILLION:.2f}"
         )
     total = table + each * len(clearing.contracts)
-    print(f"NumPy: {table:.1f} s for the first table and {each:.3f} s a contract, so {total:,.0f} s in all")
-    print(f"central is {total / seconds:.0f} times as fast")
+    print(f"NumPy: {table:.1f} s for the first table and {each:.3f} s a contract, so about {total:,.0f} s")
+    print(f"central is {total / wall:.0f} times as fast, and uses 1/{total / cpu:.0f} of the CPU time")
 
 
 def main() -> None:
@@ -144,9 +147,9 @@ def main() -> None:
     options = parser.parse_args()
     inputs = load(options)
     print(f"{len(inputs.members)} homes, {inputs.slots} slots")
-    clearing, seconds = measure("central", inputs)
+    central = measure("central", inputs)
     if options.numpy:
-        compare(inputs, clearing, seconds, options.numpy)
+        compare(inputs, *central, options.numpy)
     else:
         measure("coalitions", inputs)
         measure("negotiation", inputs)

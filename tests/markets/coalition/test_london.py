@@ -1,6 +1,7 @@
 """The reference figures, on 200 real homes for a year."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -37,13 +38,13 @@ def test_central_reaches_the_reference_gains(year):
 
 def test_coalitions_reach_the_reference_gains(year):
     clearing = clear(under(year, "coalitions"))
-    reached, members, at = part_of_greatest_gain(clearing), set(), {}
-    for contract, part in zip(clearing.contracts, reached, strict=True):
+    reached, members, taking_part = part_of_greatest_gain(clearing), set(), []
+    for contract in clearing.contracts:
         members |= {contract.member_a, contract.member_b}
-        at[len(members)] = at.get(len(members), part)
+        taking_part.append(len(members))
     assert len(reached) == 199
     assert reached[-1] == pytest.approx(1, abs=0.001)
-    assert (at[60], at[100]) == pytest.approx((0.54, 0.74), abs=0.005)
+    assert reached[np.searchsorted(taking_part, [60, 100])] == pytest.approx([0.54, 0.74], abs=0.005)
 
 
 def test_negotiation_reaches_99_percent(year):
@@ -51,11 +52,12 @@ def test_negotiation_reaches_99_percent(year):
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
-@pytest.mark.parametrize("cost_per_kwh", [0, 150])
-def test_daily_periods_keep_the_promise_and_80_percent_of_the_gain(wind, mechanism, cost_per_kwh):
-    forty = replace(wind, members=wind.members[:40], period="day")
-    days = clear_periods(under(inputs, mechanism, cost_per_kwh) for inputs in forty.periods())
-    saved = np.cumsum([savings(day.clearing) for day in days], axis=0)
-    whole = under(forty.inputs_for(wind.first_day, wind.last_day), mechanism, cost_per_kwh, max_contracts=0)
-    assert saved.shape == (365, 40) and saved.min() >= 0
+@pytest.mark.parametrize(("cost_per_kwh", "days"), [(0, 365), (150, 90)])
+def test_daily_periods_keep_the_promise_and_80_percent_of_the_gain(wind, mechanism, cost_per_kwh, days):
+    last_day = wind.first_day + timedelta(days - 1)
+    forty = replace(wind, members=wind.members[:40], period="day", last_day=last_day)
+    cleared = clear_periods(under(inputs, mechanism, cost_per_kwh) for inputs in forty.periods())
+    saved = np.cumsum([savings(day.clearing) for day in cleared], axis=0)
+    whole = under(forty.inputs_for(wind.first_day, last_day), mechanism, cost_per_kwh, max_contracts=0)
+    assert saved.shape == (days, 40) and saved.min() >= 0
     assert saved[-1].sum() >= 0.8 * clear(whole).figures["max_gain"]

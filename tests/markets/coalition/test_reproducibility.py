@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from numba.core import event
 
 from tallywatt.evidence.outcome import outcome_of
 from tallywatt.markets.sequence import clear_periods
@@ -27,11 +28,18 @@ def digest():
     return found.hexdigest()
 
 
-def in_another_process(code, **environment):
-    command = [sys.executable, "-c", f"from {__name__} import *; {code}"]
+def report():
+    with event.install_recorder("numba:compile") as compiled:
+        print(digest(), len(compiled.buffer))
+
+
+def in_another_process(**environment):
+    """Its digest, and whether it compiled anything."""
+    command = [sys.executable, "-c", f"import {__name__} as test; test.report()"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, cwd=ROOT)
     assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
+    found, compilations = done.stdout.split()
+    return found, compilations != "0"
 
 
 @pytest.fixture(scope="module")
@@ -39,15 +47,10 @@ def here():
     return digest()
 
 
-@pytest.mark.parametrize(
-    "environment",
-    [{"NUMBA_NUM_THREADS": "1"}, {"NUMBA_NUM_THREADS": "2"}, {"NUMBA_CPU_NAME": "generic"}],
-    ids=["1 thread", "2 threads", "generic CPU"],
-)
-def test_results_are_the_same_bytes(here, environment):
-    assert in_another_process("print(digest())", **environment) == here
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_a_later_run_compiles_nothing_and_gives_the_same_bytes_on_any_number_of_threads(here, threads):
+    assert in_another_process(NUMBA_NUM_THREADS=threads) == (here, False)
 
 
-def test_a_later_run_compiles_nothing(here):
-    code = "from numba.core import event\nwith event.install_recorder('numba:compile') as seen: digest()"
-    assert in_another_process(f"{code}\nprint(len(seen.buffer))") == "0"
+def test_a_cpu_without_wide_vectors_gives_the_same_bytes(here):
+    assert in_another_process(NUMBA_CPU_NAME="generic")[0] == here

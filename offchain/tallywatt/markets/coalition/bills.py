@@ -69,7 +69,8 @@ def _linked_homes(book: Book) -> list[Ints]:
 
 
 def _asset_costs(book: Book) -> dict[str, Ints]:
-    inputs, amounts = book.appraiser.inputs, {}
+    inputs = book.appraiser.inputs
+    amounts: dict[str, Ints] = {}
     if inputs.rules.batteries.cost_per_kwh:
         amounts |= {"wear": book.costs.wear, "wear_alone": book.appraiser.alone_costs.wear}
     if any(costs.cost_per_kw for costs in inputs.rules.generators.values()):

@@ -4,7 +4,7 @@ Numba's cache notices changes only in a kernel's own file, so a kernel calls not
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from numba.extending import register_jitable
 
@@ -13,4 +13,4 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def inlined(function: Function) -> Function:
     """Compile into the calling kernel, with no entry from Python and no counting of array references."""
-    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
+    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)

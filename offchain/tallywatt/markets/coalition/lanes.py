@@ -176,5 +176,5 @@ def _least(first: Single, second: Single) -> Single:
 
 
 @inlined
-def _pick(condition: bool, if_so: Single, if_not: Single) -> Single:
+def _pick(condition: bool | np.bool_, if_so: Single, if_not: Single) -> Single:
     return if_so if condition else if_not

@@ -53,7 +53,7 @@ class Limits:
         return least <= deal.kept <= most
 
     def screen(self, book: Book, parties: Ints, gains: Ints) -> None:
-        """Drop the pairs that no split satisfies, or a member who asks too much would use up others' peers."""
+        """Drop the pairs that no split satisfies, which would otherwise take the places of useful peers."""
         if self.reservation.any():
             limits = self.of_parties(book)
             _drop_hopeless(parties, gains, limits.mandate, limits.reservation)

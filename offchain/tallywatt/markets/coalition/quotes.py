@@ -71,7 +71,8 @@ class Quotes:
         joint = self._joint_costs(parties, upwards)
         # A party together with its twin costs exactly twice what it costs apart.
         self._apart[parties] = apart = joint[np.arange(len(parties)), parties] / 2
-        return np.rint(apart[:, None] + self._apart - joint).astype(np.int64)
+        gains: Ints = np.rint(apart[:, None] + self._apart - joint).astype(np.int64)
+        return gains
 
     def _joint_costs(self, parties: Ints, upwards: bool) -> Floats:
         costs = np.zeros((len(parties), len(self._traits)))
