@@ -1,4 +1,7 @@
-"""Gas from receipts on anvil, with a 2-of-3 quorum: propose plus finalise, for each day after the first."""
+"""Gas from receipts on anvil, with a 2-of-3 quorum: propose plus finalise, in daily periods.
+
+The cases follow each other on one deployment. Steady state is the dearest day of a case but its first.
+"""
 
 import argparse
 import tempfile
@@ -17,13 +20,7 @@ from tallywatt.jobs.settling import deploy_community, settle_community
 from tallywatt.model.community import Community
 from tallywatt.model.rules.nrgcoin import NrgcoinRules
 
-
-@dataclass(frozen=True)
-class Cost:
-    """By day."""
-
-    gas: list[int]
-    contracts: list[int]
+PAIRS = get_args(NrgcoinRules.model_fields["functions"].annotation)
 
 
 def multiplied(community: Community, copies: int) -> Community:
@@ -42,68 +39,62 @@ def multiplied(community: Community, copies: int) -> Community:
     )
 
 
-def measure(label: str, community: Community, rpc: str, folder: Path) -> Cost:
-    deploy_community(community, folder, rpc=rpc)
-    settled = settle_community(community, folder, rpc=rpc)
-    node, queue = find_contracts(rpc, folder).node, settled.history.queue
-    first, *gas = settled.summary["gas_per_period"]
-    largest = max(node.gas_used(transaction) for proposal in queue for transaction in proposal.transactions)
-    members = len(community.members)
-    print(
-        f"{label:<26}{members:>8,}{max(gas) / members:>12,.0f}{first / members:>12,.0f}{largest:>15,}",
-        flush=True,
-    )
-    return Cost(gas, [len(proposal.body.recorded_contracts) for proposal in queue[1:]])
+@dataclass
+class Bench:
+    source: Path
+    copies: int
+    next_day: date
+    rpc: str
+    folder: Path
 
+    def measure(self, days: int, mechanism: str, *settings: str) -> tuple[list[int], list[int]]:
+        """Settle the next days, and return the gas and the number of contracts of each but the first."""
+        first, self.next_day = self.next_day, self.next_day + timedelta(days)
+        last = self.next_day - timedelta(1)
+        loaded = load_community(
+            self.source, mechanism=mechanism, period="day", settings=settings, first_day=first, last_day=last
+        )
+        community = multiplied(loaded, self.copies)
+        deploy_community(community, self.folder, rpc=self.rpc, deposit=10**9)
+        settled = settle_community(community, self.folder, rpc=self.rpc)
+        node, queue = find_contracts(self.rpc, self.folder).node, settled.history.queue[-days:]
+        opening, *gas = settled.summary["gas_per_period"][-days:]
+        largest = max(node.gas_used(sent) for proposal in queue for sent in proposal.transactions)
+        label, members = " ".join([mechanism, *settings]), len(community.members)
+        figures = (members, max(gas) / members, opening / members, largest)
+        print(f"{label:<42}" + "".join(f"{figure:>12,.0f}" for figure in figures), flush=True)
+        return gas, [len(proposal.body.recorded_contracts) for proposal in queue[1:]]
 
-def transfer_gas(rpc: str, folder: Path) -> int:
-    """One ERC-20 transfer between two holders."""
-    token, sender, recipient = find_contracts(rpc, folder).token, throwaway("operator"), throwaway("grid")
-    for holder in (sender, recipient):
-        token.send(sender, "mint", holder.address, 10**7)
-    return token.send(sender, "transfer", recipient.address, 10**6).gas_used
+    def transfer_gas(self) -> int:
+        """One ERC-20 transfer between two holders."""
+        token = find_contracts(self.rpc, self.folder).token
+        sender, recipient = throwaway("operator"), throwaway("grid")
+        for holder in (sender, recipient):
+            token.send(sender, "mint", holder.address, 10**7)
+        return token.send(sender, "transfer", recipient.address, 10**6).gas_used
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("community", type=Path)
     parser.add_argument("--from", dest="first", type=date.fromisoformat, default="2013-06-01")
-    parser.add_argument("--days", type=int, default=7)
-    parser.add_argument("--copies", type=int, default=10, help="size of the large case; 1 leaves it out")
+    parser.add_argument("--days", type=int, default=5, help="for each case; at least 2")
+    parser.add_argument("--copies", type=int, default=1, help="take every member this many times")
     arguments = parser.parse_args()
-    first, last = arguments.first, arguments.first + timedelta(arguments.days - 1)
-
-    def load(mechanism: str, *settings: str) -> Community:
-        return load_community(
-            arguments.community,
-            mechanism=mechanism,
-            period="day",
-            first_day=first,
-            last_day=last,
-            settings=settings,
+    print(f"{'':<42}{'members':>12}{'gas/member':>12}{'first day':>12}{'largest tx':>12}")
+    with devnet() as rpc, tempfile.TemporaryDirectory() as folder:
+        bench = Bench(arguments.community, arguments.copies, arguments.first, rpc, Path(folder))
+        pooled, _ = bench.measure(arguments.days, "sdr")
+        bilateral, contracts = bench.measure(arguments.days, "central")
+        for pair in PAIRS:
+            bench.measure(arguments.days, "nrgcoin", f"nrgcoin.functions={pair}")
+        extra = max(
+            (gas - min(pooled)) / count for gas, count in zip(bilateral, contracts, strict=True) if count
         )
-
-    print(f"{'':<26}{'members':>8}{'gas/member':>12}{'first day':>12}{'largest tx':>15}")
-    with devnet() as rpc, tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        pooled = measure("sdr", load("sdr"), rpc, scratch / "sdr")
-        bilateral = measure("central", load("central"), rpc, scratch / "central")
-        for pair in get_args(NrgcoinRules.model_fields["functions"].annotation):
-            measure(f"nrgcoin, {pair}", load("nrgcoin", f"nrgcoin.functions={pair}"), rpc, scratch / pair)
-        if arguments.copies > 1:
-            for mechanism in ("sdr", "central", "nrgcoin"):
-                large = multiplied(load(mechanism), arguments.copies)
-                measure(mechanism, large, rpc, scratch / f"large-{mechanism}")
-        extra = [
-            (gas - base) / count
-            for gas, base, count in zip(bilateral.gas, pooled.gas, bilateral.contracts, strict=True)
-            if count
-        ]
-        print(f"central costs at most {max(extra):,.0f} more than sdr for each contract")
         print(
-            f"its gas rises by {np.polyfit(bilateral.contracts, bilateral.gas, 1)[0]:,.0f} with each contract"
+            f"central costs at most {extra:,.0f} more than sdr for each contract, of up to {max(contracts):,}"
         )
-        print(f"one ERC-20 transfer costs {transfer_gas(rpc, scratch / 'sdr'):,}")
+        print(f"one ERC-20 transfer costs {bench.transfer_gas():,}")
 
 
 if __name__ == "__main__":
