@@ -188,7 +188,7 @@ def test_a_gap_in_a_profile_is_interpolated_and_marks_its_shareholders(tmp_path)
         (SETTINGS + "[coalitions]\nmin_gian = 1\n", ["line 12", "'min_gain'"]),
         (SETTINGS + "[coalition]\nmin_gain = 1\n", ["line 11", "'coalitions'"]),
         (SETTINGS + "[storage_market]\nloss = 2\n", ["line 12", "at least 0 and below 1"]),
-        (SETTINGS + '[[readings]]\nfile = "x"\nunit = "kwh"\n', ["line 13", "the nearest is 'kWh'"]),
+        (SETTINGS + '[[readings]]\nfile = "x"\nunit = "kWhr"\n', ["line 13", "the nearest is 'kWh'"]),
         (
             SETTINGS + "[generators.wind]\ncost_per_kw = 1\n",
             ["line 11", "generators.wind.profile is missing"],

@@ -64,15 +64,18 @@ def _check_feeder(feeder: Feeder | None, place: str) -> None:
 
 
 def _read_matrix(path: Path, names: Sequence[str]) -> tuple[tuple[int, ...], ...]:
-    """Sellers down the first column, buyers along the header. A blank cell takes its mirror image."""
+    """Sellers down a column, buyers along the header. A blank cell takes its mirror image."""
     # One name that is no number tells the header from any title above it.
-    table = read_table(path, *[column_key(name) for name in names if not is_number(name)][:1])
-    columns = _positions(names, [(table.place, name) for name in table.header[1:]], path, "column")
-    rows = _positions(names, [(row.place, row.cells[0]) for row in table.rows], path, "row")
+    wanted = [name for name in names if not is_number(name)][:1]
+    table = read_table(path, *map(column_key, wanted))
+    keys = set(map(name_key, names))
+    side = next((at for at, name in enumerate(table.header) if name_key(name) not in keys), 0)
+    columns = _positions(names, [(table.place, name) for name in table.header], path, "column")
+    rows = _positions(names, [(row.place, row.cells[side]) for row in table.rows], path, "row")
     faults, given = Faults(), []
     for row in (table.rows[at] for at in rows):
         with faults.gathering():
-            given.append([_millimetres(row, 1 + at, name) for name, at in zip(names, columns, strict=True)])
+            given.append([_millimetres(row, at, name) for name, at in zip(names, columns, strict=True)])
     faults.raise_any()
     everyone = range(len(names))
     faults.add_each(

@@ -18,7 +18,10 @@ Item = TypeVar("Item")
 
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8, "mi": 1609.344}
 _PHASES: dict[str, Phase] = {"a": "A", "b": "B", "c": "C", "abc": "ABC"}
-_RATING = dict.fromkeys(("rating", "ampacity", "ampacity_a", "normamps", "amps", "i_n", "imax"), "rating_a")
+_SYNONYMS = {
+    **dict.fromkeys(("rating", "ampacity", "ampacity_a", "normamps", "amps", "i_n", "imax"), "rating_a"),
+    **{"line_code": "linecode", "bus_1": "bus1", "bus_2": "bus2", "k_v_pri": "kv_pri", "k_v_sec": "kv_sec"},
+}
 # power-grid-model's codes for an earthed star and a delta.
 _WINDINGS = {"wye": 1, "star": 1, "y": 1, "yn": 1, "delta": 2, "d": 2}
 _SOURCE_UNITS = {
@@ -45,7 +48,7 @@ def read_ieee_folder(folder: Path) -> Feeder:
         items = []
         with faults.gathering():
             for row in (
-                read_table(files[name], *columns.split(), synonyms=_RATING).rows if name in files else ()
+                read_table(files[name], *columns.split(), synonyms=_SYNONYMS).rows if name in files else ()
             ):
                 with faults.gathering():
                     items.append(read(row))
@@ -53,6 +56,8 @@ def read_ieee_folder(folder: Path) -> Feeder:
 
     codes: dict[str, Cable] = {}
     each("linecodes.csv", "name r1 x1 r0 x0 units", lambda row: _add_code(row, codes))
+    if not (codes or faults):
+        faults.add(files["linecodes.csv"], "has no line codes", "Add a row for each")
     cables: dict[Cable, int] = {}
     lines = []
     if not faults:
@@ -119,12 +124,13 @@ def _choice(row: Row, key: str, options: Mapping[str, Item]) -> Item:
 
 
 def _ends(row: Row) -> tuple[str, str]:
-    if not (row["name"] and row["bus1"] and row["bus2"]) or row["bus1"] == row["bus2"]:
+    first, second = row.label("bus1"), row.label("bus2")
+    if not (row["name"] and first and second) or first == second:
         raise InputError.at(row.place, "needs a name and two different buses", "Check name, bus1 and bus2")
-    if row["phases"].upper() not in ("", "3", "ABC"):
+    if row.label("phases").upper() not in ("", "3", "ABC"):
         problem = f"has phases {quoted(row['phases'])}, but only three-phase branches are modelled"
         raise InputError.at(row.place, problem, "Write ABC, and give each home its phase")
-    return row["bus1"], row["bus2"]
+    return first, second
 
 
 def _rating(row: Row) -> float | None:
@@ -174,9 +180,9 @@ def _transformer(row: Row) -> Device:
 
 
 def _load_point(row: Row, buses: Sequence[str]) -> Connection:
-    if row["bus"] not in buses:
+    if row.label("bus") not in buses:
         raise InputError.at(row.place, f"bus {quoted(row['bus'])} is on no line", "Name a bus of Lines.csv")
-    return Connection(row["bus"], _choice(row, "phases", _PHASES))
+    return Connection(row.label("bus"), _choice(row, "phases", _PHASES))
 
 
 def _source_settings(path: Path) -> dict[str, float]:
@@ -188,7 +194,7 @@ def _source_settings(path: Path) -> dict[str, float]:
         if not is_setting or key.startswith("#") or key == "sep":
             continue
         place = f"{path}, line {number}"
-        found = re.fullmatch(r"(\d+(?:\.\d*|,\d{1,2})?) *([a-z]*)", value)
+        found = re.fullmatch(r"(\d+(?:\.\d*|,\d{1,2})?) *([a-z]*)(?:[,;]\D*)?", value)
         if key not in _SOURCE_UNITS:
             faults.add(place, f"{quoted(key)} is unknown", suggest(key, [*_SOURCE_UNITS]))
         elif key in settings:

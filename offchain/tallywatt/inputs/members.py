@@ -162,7 +162,7 @@ def _cell(row: Row, key: str, day_first: bool) -> object:
     if key == "phase":
         return {"L1": "A", "L2": "B", "L3": "C"}.get(text.upper(), text.upper())
     if key == "bus":
-        return re.sub(r"^(\d+)[.,]0$", r"\1", text)
+        return row.label(key)
     if not (stamp := parse_stamp(text, day_first)):
         raise InputError.at(row.place, f"{key} {quoted(text)} is not a date", "Write it as 2024-06-01")
     return date(1970, 1, 1) + timedelta(seconds=stamp.wall)

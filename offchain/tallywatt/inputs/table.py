@@ -4,6 +4,7 @@ table = read_table(path, "name", "length")
 lengths = {row["name"]: row.number("length") for row in table.rows}
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,10 @@ class Row:
 
     def __getitem__(self, key: str) -> str:
         return self.cells[self.columns[key]] if key in self.columns else ""
+
+    def label(self, key: str) -> str:
+        """The cell as a name, without the .0 that programs add to a whole number."""
+        return re.sub(r"^(\d+)[.,]0$", r"\1", self[key])
 
     def number(self, key: str) -> float | None:
         """The cell as a number, or None if it is blank. It may carry the unit that ends its column's name."""
@@ -104,7 +109,7 @@ def read_table(
 def _table_below(sheet: Sheet, line: int, header: list[str], keys: list[str], decimal: str | None) -> Table:
     place = sheet.place
     body, notes, faults = _body(sheet, line, header), list(sheet.notes), Faults()
-    totals = [number for number, cells in body if any(is_total(cell) for cell in cells if cell[:1].isalpha())]
+    totals = [number for number, cells in body if is_total(next(filter(None, cells)))]
     notes += [f"left out the totals in {sheet.row_word} {number}" for number in totals]
     body = [row for row in body if row[0] not in totals]
     for key in sorted({key for key in keys if key and keys.count(key) > 1}):

@@ -70,6 +70,8 @@ def _read(name: str, data: bytes, settings: MeterSettings, known: Collection[str
         meter = settings.member or (clean(sheet.title) if name_key(sheet.title) in known else stem)
         if re.match(rb"\s*<", sheet.text):
             yield read_green_button(name, sheet.text, meter, settings)
+        elif sheet.head[0][1][:2] == ["100", "NEM13"]:
+            raise InputError.at(name, "is NEM13, which has no intervals", "Ask for NEM12 interval data")
         elif is_nem12(sheet):
             yield read_nem12(sheet)
         else:

@@ -8,6 +8,7 @@ import numpy as np
 from tallywatt.errors import InputError
 from tallywatt.inputs.meters.settings import MeterSettings
 from tallywatt.inputs.tables import vocabulary
+from tallywatt.inputs.tables.cells import fold
 from tallywatt.inputs.tables.clock import HOUR, candidates, offsets_at
 from tallywatt.inputs.tables.points import NO_OFFSET
 from tallywatt.inputs.tables.stamps import DAY
@@ -72,6 +73,8 @@ class RowTimes:
         last_part = self._table.body.columns[timing.point.parts[-1].column]
         if any(re.search(r"(^|[ T])24:00", text) for text in last_part.texts[:400]):
             return "end", " (there is a 24:00)"
+        if any(vocabulary.SAYS_ENDS.search(fold(cell)) for cell in self._table.header.preamble):
+            return "end", " (as the title says)"
         bounds = walls[[0, -1]]
         for first, last in [bounds % DAY, *([(bounds + offsets_at(bounds, zone)) % DAY] if zone else [])]:
             if first == 0:
@@ -81,7 +84,9 @@ class RowTimes:
             if self._is_local:
                 break
         name = self._table.header.names[timing.point.parts[0].column]
-        usual: Edge = "end" if vocabulary.USUALLY_ENDS.any_of(vocabulary.words_of(name)) else "start"
+        closes_a_day = self._is_local and walls[-1] % DAY == 0 and walls[-1] - walls[0] > DAY
+        is_end = closes_a_day or vocabulary.USUALLY_ENDS.any_of(vocabulary.words_of(name))
+        usual: Edge = "end" if is_end else "start"
         return usual, " (assumed; otherwise set stamps, --stamps)"
 
     def of(self, rows: Ints) -> Intervals:
@@ -90,6 +95,8 @@ class RowTimes:
         stamps = self._table.instants(walls, offsets, are_ends=self.edge == "end")
         if self._table.timing.end:
             return Intervals(stamps, stamps.utc, stamps.utc + self._stated_lengths(rows, walls, stamps.utc))
+        if self.edge == "end" and (self._step or 0) >= 300 and (stamps.utc % 300 == 240).all():
+            stamps = stamps._replace(utc=stamps.utc + 60)  # 00:29 is the last minute of its half hour.
         # Read backwards, end stamps are start stamps.
         sign = -1 if self.edge == "end" else 1
         near, lengths = self._inferred_lengths(sign * stamps.utc)

@@ -136,7 +136,7 @@ def _meter_column(
     for index in unexplained:
         if not doubt(index)[0]:
             return index
-    if len(unexplained) == 1 and len(columns[unexplained[0]].sample()) > 1:
+    if len(unexplained) == 1 and len({*map(fold, columns[unexplained[0]].sample())} - {"am", "pm"}) > 1:
         rows = np.flatnonzero(table.timing.point.valid())
         if 2 * len(rows) >= 3 * len(np.unique(table.timing.point.at(rows)[0])):
             return unexplained[0]

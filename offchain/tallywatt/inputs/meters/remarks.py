@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import PurePath
 
 import numpy as np
@@ -14,6 +15,9 @@ from tallywatt.inputs.tables.timed import TimedTable
 from tallywatt.inputs.tables.vocabulary import Channel, Meaning, label_meaning, meaning_of, words_of
 from tallywatt.model.units import Flags
 
+_RATING = re.compile(r"(?i)(\d ?|(peak|spitze|piek|contract|souscrit).*\b)k?W\b")
+"""A size or a peak in a title is not the unit of the readings."""
+_PRODUCT = vocabulary.Words("product produkt plan tarif* tarief rate name")
 _MEASURED = ("", "0", "no", "n", "false", "nein", "nee", "non", "a", "actual")
 
 
@@ -28,10 +32,14 @@ def sensor_meaning(entity: str) -> Meaning:
 def preamble_meaning(table: TimedTable) -> Meaning:
     """The unit and direction that the rows above the header give, if they give just one."""
     meanings = {cell: meaning_of(cell) for cell in table.header.preamble}
-    units = {m.unit for m in meanings.values() if m.unit and not m.is_other}
+    units = {m.unit for cell, m in meanings.items() if m.unit and not m.is_other and not _RATING.search(cell)}
+    cells = table.header.preamble
+    products = {cell for key, cell in pairwise(cells) if _PRODUCT.any_of(words_of(key))}
     # In a title, "export" is the download and not the direction.
     channels = {
-        m.channel for cell, m in meanings.items() if m.channel and not m.rest and "export" not in fold(cell)
+        m.channel
+        for cell, m in meanings.items()
+        if m.channel and not m.rest and "export" not in fold(cell) and cell not in products
     }
     return Meaning(
         channels.pop() if len(channels) == 1 else None, unit=units.pop() if len(units) == 1 else None

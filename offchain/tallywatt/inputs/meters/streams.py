@@ -30,6 +30,11 @@ class Stream:
     register: str = ""
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is a column of the plain form, whose meaning is fixed."""
+        return fold(self.field.name) in ("demand kwh", "generation kwh")
+
+    @property
     def name(self) -> str:
         said = [
             label

@@ -20,6 +20,7 @@ from tallywatt.inputs.meters.remarks import (
     row_statuses,
     sensor_meaning,
 )
+from tallywatt.inputs.meters.review import review
 from tallywatt.inputs.meters.settings import ASK_CHANNEL, ASK_UNIT, MeterSettings
 from tallywatt.inputs.meters.streams import Stream, choose_streams
 from tallywatt.inputs.meters.track import MeterFile, Track
@@ -29,8 +30,6 @@ from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.inputs.tables.timed import TimedTable
 from tallywatt.inputs.tables.vocabulary import Channel, Meaning, Unit, meaning_of
 from tallywatt.model.units import Flags, Floats, Ints
-
-_PLAIN_COLUMNS = ("demand kwh", "generation kwh")
 
 
 class _Series(NamedTuple):
@@ -81,7 +80,7 @@ class _Reader:
         cumulative = self._cumulative(series)
         inferred = self._inferred_unit(series, cumulative)
         tracks = [self._track(each, flag, inferred) for each, flag in zip(series, cumulative, strict=True)]
-        self._check_directions(series, tracks)
+        self.table.notes.extend(review(self.name, [each.stream for each in series], tracks, self.settings))
         facts = [self.layout.form]
         facts += [f"{kind} {listing(list(names), 4)}" for kind, names in self.facts.items()]
         facts += [*self.times.facts(cumulative=all(cumulative)), *self.table.timing.facts]
@@ -203,7 +202,7 @@ class _Reader:
             return [self.settings.cumulative] * len(series)
         verdicts = [
             False
-            if fold(each.stream.field.name) in _PLAIN_COLUMNS
+            if each.stream.is_plain
             else measure.is_cumulative(
                 self.name,
                 each.stream.name,
@@ -269,20 +268,6 @@ class _Reader:
             cumulative,
         )
 
-    def _check_directions(self, series: list[_Series], tracks: list[Track]) -> None:
-        kinds = {(each.stream.meaning.channel, each.stream.meaning.at_grid) for each in series}
-        if kinds == {("demand", True), ("generation", False)}:
-            self.table.notes.append(
-                "has imports beside production; if that is not the export, own use is paid as a surplus"
-            )
-        # Some suppliers head an export meter's file "Consumption" too.
-        stream, track = series[0].stream, tracks[0]
-        is_lone = len(series) == 1 and kinds == {("demand", False)} and not track.is_cumulative
-        is_sure = self.settings.channel or fold(stream.field.name) in _PLAIN_COLUMNS
-        if is_lone and not is_sure and measure.looks_solar(track.wh, track.start, self.settings.timezone):
-            problem = f"{quoted(stream.name)} flows only by day, as an export meter's readings do"
-            raise InputError.at(self.name, problem, ASK_CHANNEL)
-
     def _channel(self, series: _Series, wh: Floats) -> Channel:
         stream = series.stream
         channel = self.settings.channel or stream.meaning.channel or self.context.channel
@@ -290,7 +275,8 @@ class _Reader:
             channel = meaning_of(self.meter).channel
         name = "every column" if stream.field.meter else quoted(stream.name)
         if channel:
-            self.facts[f"{channel} from"][name] = None
+            is_titled = self.context.channel and not (self.settings.channel or stream.meaning.channel)
+            self.facts[f"{channel} from"][f"{name} (as the title says)" if is_titled else name] = None
             return channel
         if stream.field.meter:
             raise InputError.at(self.name, "does not say whether it holds demand or generation", ASK_CHANNEL)

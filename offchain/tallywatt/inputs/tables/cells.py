@@ -14,6 +14,7 @@ def clean(text: str) -> str:
     """A cell without padding, control characters, or the guards that keep spreadsheets from running it."""
     if not (text.isascii() and text.isprintable()):
         text = _CONTROL.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text)))
+        text = text.replace("\u00a0", " ").replace("\u202f", " ")
     text = text.strip()
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
         return text[2:-1]

@@ -23,8 +23,16 @@ _TIME_IN_HEADER = re.compile(rf"(?i){_CLOCK}(?: ?(?:-|\u2013|to|bis|tot) ?{_CLOC
 
 def with_dates_completed(timing: Timing, body: Body) -> Timing:
     """Allow for a date that stands only on a day's first row, and for 00:00 as the end of its own date."""
-    if len(timing.point.parts) < 2:
+    if len(timing.point.parts) == 2:
+        timing = _with_ditto_dates(timing, body)
+    if timing.edge == "start" or not _midnight_closes_the_day(timing.point):
         return timing
+    *day, time = timing.point.parts
+    time = time._replace(walls=np.where(time.walls % DAY, time.walls, time.walls + DAY))
+    return replace(timing, edge="end", point=replace(timing.point, parts=(*day, time)))
+
+
+def _with_ditto_dates(timing: Timing, body: Body) -> Timing:
     day, time = timing.point.parts
     is_ditto = body.columns[day.column].where(lambda text: not text) & (time.walls != INVALID)[time.codes]
     if 2 * is_ditto.sum() > len(is_ditto):
@@ -32,25 +40,22 @@ def with_dates_completed(timing: Timing, body: Body) -> Timing:
         written, day = day, day._replace(codes=day.codes[above])
         if timing.end and timing.end.parts[0] is written:
             timing = replace(timing, end=replace(timing.end, parts=(day, *timing.end.parts[1:])))
-    if timing.edge != "start" and _midnight_closes_the_day(day, time):
-        timing, time = replace(timing, edge="end"), time._replace(walls=np.where(time.walls, time.walls, DAY))
     return replace(timing, point=replace(timing.point, parts=(day, time)))
 
 
-def _midnight_closes_the_day(day: Part, time: Part) -> bool:
+def _midnight_closes_the_day(point: Point) -> bool:
     """Whether every 00:00 stands next to the last hour of the same date."""
-    point = Point((day, time))
     walls = point.at(np.flatnonzero(point.valid()))[0]
-    if not (time.walls == 0).any() or len(walls) < 3:
-        return False
     walls = walls[np.diff(walls, prepend=0) != 0]
+    if len(walls) < 24 or (walls % DAY).all():
+        return False
     jumps = np.stack([np.append(0, walls[:-1]), np.append(walls[1:], 0)]) - walls
     return bool(((jumps >= DAY - HOUR) & (jumps < DAY)).any(axis=0)[walls % DAY == 0].all())
 
 
 def _clock_digits(numbers: Ints) -> Ints | None:
     """The seconds of times written as 0030 or 2400."""
-    seconds = numbers // 100 * HOUR + numbers % 100 * 60
+    seconds: Ints = numbers // 100 * HOUR + numbers % 100 * 60
     is_clock = len(numbers) > 2 and numbers.max() >= 100 and seconds.max() <= DAY
     return seconds if is_clock and not (numbers % 5).any() and (numbers % 100 < 60).all() else None
 

@@ -1,13 +1,17 @@
 """Finding the header of a table of times among titles, export details and rows of units."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from tallywatt.errors import InputError
 from tallywatt.inputs.faults import quoted
+from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES
+from tallywatt.inputs.tables.cells import is_total
 from tallywatt.inputs.tables.numbers import is_blank, is_number
 from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.inputs.tables.stamps import looks_dated, parse_stamp
+from tallywatt.inputs.tables.unpacking import check_size
 from tallywatt.inputs.tables.vocabulary import TIME, meaning_of, words_of
 
 
@@ -25,6 +29,25 @@ class Header:
     """The cells above it."""
     written: list[str]
     """Its main row, to know it when it is repeated."""
+
+
+def upright(sheet: Sheet) -> Sheet:
+    """The sheet with its dates down the side, if it has them along the top."""
+    dated = [(line, cells) for line, cells in sheet.head if any(map(looks_dated, cells[:30]))]
+    if len(dated) != 1 or sum(line > dated[0][0] for line, _ in sheet.head) == 0:
+        return sheet
+    top, (_, *dates) = dated[0]
+    below = [cells[1:] for line, cells in sheet.head if line > top]
+    is_header = len(set(dates)) > 1 and all(looks_dated(cell) or is_total(cell) for cell in dates if cell)
+    if not is_header or not any(map(is_number, below[0])):
+        return sheet
+    check_size(sheet.name, len(sheet.text), MAX_DOCUMENT_BYTES)
+    rows = [cells for line, cells in sheet.rows() if line > top and any(cells)]
+    columns = [list(cells) for cells in zip_longest(["time", *dates], *rows, fillvalue="")]
+    titles = [cells for line, cells in sheet.head if line < top]
+    return replace(
+        sheet, text=b"", separator="", cells=titles + columns, row_word="column", first_line=1 - len(titles)
+    )
 
 
 def find_header(sheet: Sheet) -> Header:

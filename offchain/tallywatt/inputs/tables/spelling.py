@@ -14,6 +14,8 @@ from tallywatt.model.record import Record
 @cache
 def _check_zone(name: str) -> str:
     try:
+        if name.upper() == "UTC":
+            return "UTC"
         if name not in ("localtime", "posixrules"):  # These differ from machine to machine.
             return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):

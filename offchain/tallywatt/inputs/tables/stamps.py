@@ -30,7 +30,7 @@ _MONTH_NAMES = (
 ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2},
     **{"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "pst": -8, "pdt": -7},
-    **{"cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "awst": 8, "nzst": 12, "nzdt": 13},
+    **{"mst": -7, "mdt": -6, "awst": 8, "nzst": 12, "nzdt": 13},
 }
 _TIME = re.compile(
     r"(\d{1,2})(?:[:h.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"

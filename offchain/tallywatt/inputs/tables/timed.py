@@ -14,7 +14,7 @@ from tallywatt.inputs.tables import vocabulary
 from tallywatt.inputs.tables.body import Body, read_body
 from tallywatt.inputs.tables.cells import mentions_total
 from tallywatt.inputs.tables.clock import to_utc
-from tallywatt.inputs.tables.header import Header, find_header
+from tallywatt.inputs.tables.header import Header, find_header, upright
 from tallywatt.inputs.tables.numbers import decimal_mark, is_blank, is_number, split_unit, to_number
 from tallywatt.inputs.tables.points import NO_OFFSET, Point, Timing
 from tallywatt.inputs.tables.sheet import Sheet
@@ -53,6 +53,7 @@ class TimedTable:
 
     @classmethod
     def read(cls, sheet: Sheet, spelling: Spelling) -> "TimedTable":
+        sheet = upright(sheet)
         header = find_header(sheet)
         numeric = [index for index, name in enumerate(header.names) if _may_be_values(name)]
         body = read_body(sheet, header.last_line, len(header.names), numeric, spelling.decimal)

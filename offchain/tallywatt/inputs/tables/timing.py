@@ -27,6 +27,8 @@ from tallywatt.inputs.tables.stamps import (
 from tallywatt.inputs.tables.vocabulary import Edge, edge_of, words_of
 from tallywatt.inputs.tables.zones import row_offsets, stated_offset, zone_of
 
+_SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)")
+
 
 def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) -> Timing:
     kinds = {
@@ -81,6 +83,12 @@ def _kind(name: str, column: Column) -> str | None:
 
 def _date_order(sheet: Sheet, body: Body, dated: list[Column], spelling: Spelling) -> tuple[bool, list[str]]:
     texts = [text for column in dated for text in column.texts]
+    short = {found.groups() for found in map(_SHORT_DATE.match, texts) if found}
+    if len({date[2] for date in short}) > len({date[0] for date in short}) and len(body.lines) > 8 * len(
+        short
+    ):
+        problem = f"has dates such as {quoted(dated[0].sample()[0])}, which seem to have the year first"
+        raise InputError.at(sheet.name, problem, "Write the year with four digits")
     day_first, doubtful = day_comes_first(texts, consecutive=True)
     if spelling.day_first is not None:
         day_first = spelling.day_first

@@ -65,9 +65,13 @@ _DIRECTIONS: tuple[tuple[Words, Channel, bool], ...] = (
 )
 DIRECTION_WORDS = [word for words, _, _ in _DIRECTIONS for word in words.spellings]
 _PHRASES = {
+    r"(received )?from (the )?grid|received by (the )?(customer|client)": "import",
+    r"delivered by (the )?(customer|client)": "export",
+    r"(van|uit) (het )?net\b|(vom|aus( dem)?) netz\b": "import",
+    r"(aan|naar) (het )?net\b|(ins|ans|in das) netz\b": "export",
     r"feed ?in|to (the )?grid|net generation": "export",
     r"\d+ ?min(ute[sn]?)?\b": "interval",
-    r"from (the )?grid|grid to (home|house|load|consumers)": "import",
+    r"grid to (home|house|load|consumers)": "import",
     r"(pv|solar) to (?!export)\w+|direct(ly)? consum\w+|consumed directly|direkt ?verbr\w+": "selfconsumed",
     r"general ?(usage|supply)|amount used": "usage",
     r"controlled ?load": "controlled load",
@@ -78,7 +82,8 @@ _PHRASES = {
     r"running total": "cumulative",
     r"(last|previous|prior) (year|month|week|period)": "previous",
     r"net (?=consum|usage|import|energy|power)\w+": "net",
-    r"kilowatt ?hours?|kwhs\b|kilowattstunden?|kilowattuur": "kwh",
+    r"w h\b": "wh",
+    r"kilowatt ?hours?|k ?w ?h(s|rs?)?\b|kilowattstunden?|kilowattuur": "kwh",
     r"watt ?hours?": "wh",
     r"self (?=consum)": "self",
     r"meter read(ing)?s?": "meter reading",
@@ -93,9 +98,10 @@ _OTHER = Words(
     "price* prijs* preis* prix kosten* cout montant amount betrag bedrag eur gbp usd charge charged charging "
     "discharg* battery batterie batterij soc co2 carbon max maximum min minimum duration dauer duur duree "
     "length minutes pas postcode zip capacity eigen* autoconso* selfconsum* factor "
-    "percent kwp therms akku* profit revenue earnings savings erlos vergutung* inductief capacitief anteil"
+    "percent kwp therms akku* profit revenue earnings savings erlos vergutung* inductief capacitief anteil "
+    "irradia* radiation einstrahl* m2 limit size rated installed installiert* anschluss* target"
 )
-_NUMBERING = Words("id key uid")
+_NO_QUANTITY = re.compile(r" (id|key|uid)$|^(import|export|unit) (rate|tariff)$")
 _DAILY = Words(r"today daily heute tages\w* vandaag")
 _SECOND_BEST = Words(
     r"rest(netz|verbr|ein|uber)\w* gemeinschaft* currently forecast* prognose* previous vorjahr*"
@@ -129,6 +135,7 @@ _START = Words("start* begin* from von ab van vanaf debut du")
 _END = Words(r"end ended ending ends end(e|d|t|u|z)\w* eind* until till to bis tot fin au")
 NUMBERED = Words("hour stunde uur heure hora period periode interval sp hh he slot time zeit uhrzeit tijd")
 BOOKKEEPING = Words("created modified published exported downloaded revision")
+SAYS_ENDS = re.compile(r"end of (the |each )?(interval|period)|(interval|period|hour) ending|intervallende")
 USUALLY_ENDS = Words("messzeitpunkt horodate")
 UTC = Words("utc gmt")
 
@@ -207,7 +214,7 @@ _OBIS = re.compile(r"(?:1-\d+:)?(?<![\d.])([1-8])\.(8|9|29|5|7)\.(\d)(?![\d.])")
 
 def words_of(text: str) -> list[str]:
     text = re.sub(
-        r"[kKM]W(?:[hH]s?|p)?(?![a-z])|[kK]VA[rR]?h?|VA[rR]h?",
+        r"[kKM]W(?:[hH]r?s?|p)?(?![a-z])|[kK]VA[rR]?h?|VA[rR]h?",
         lambda unit: f" {unit[0].lower()} ",
         text[:200],
     )
@@ -257,7 +264,7 @@ def meaning_of(text: str) -> Meaning:
 def _is_other(text: str, words: list[str], *, has_unit: bool) -> bool:
     if has_unit:  # An amount in kWh is no money, and (A) beside Wh is a phase.
         words = [word for word in words if word != "amount"]
-    elif re.search(r"[(\[][VA][)\]]", text) or (len(words) > 1 and words[-1] in _NUMBERING):
+    elif re.search(r"[(\[][VApc][)\]]", text) or _NO_QUANTITY.search(" ".join(words)):
         return True
     return _OTHER.any_of(words) or bool(re.search(r"[%€£$°]|(/|per )\s?[kM]Wh", text))
 

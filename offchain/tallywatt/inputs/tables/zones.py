@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import datetime, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,7 +17,8 @@ from tallywatt.inputs.tables.sheet import Sheet
 from tallywatt.inputs.tables.stamps import ZONE_HOURS, parse_time
 from tallywatt.inputs.tables.vocabulary import UTC, words_of
 
-_ZONE_COLUMN = re.compile(r"(?i)zone|offset|fuseau|^tz$")
+_ZONE_COLUMN = re.compile(r"(?i)(time|zeit|tijd).?zone|offset|fuseau|^tz$")
+_OF_TIME = re.compile(r"(?i)time|zeit|tijd|fuseau|heure")
 _ZONE_NAME = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(?:/[A-Z][\w-]+)+")
 _SHIFT = re.compile(r"(?i)(?:utc|gmt) ?[+-]\d\d?(?::?\d\d)?")
 _ABBREVIATION = re.compile(rf"\b({'|'.join(name.upper() for name in ZONE_HOURS if len(name) > 2)})\b")
@@ -57,7 +59,8 @@ def zone_of(
     """The zone that the table names, or else the setting, which must not contradict it."""
     texts = [header.names[index] for index in times]
     texts += [text for index in _zone_columns(header, body) for text in body.columns[index].sample()]
-    texts += header.preamble
+    # An address may well hold WEST, so a title counts only where it speaks of time.
+    texts += [cell for key, cell in pairwise(["", *header.preamble]) if _OF_TIME.search(f"{key} {cell}")]
     names = {name for text in texts for name in _ZONE_NAME.findall(text)}
     if len(names) == 1:
         try:
