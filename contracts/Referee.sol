@@ -2,7 +2,7 @@
 pragma solidity ^0.8.28;
 
 import {MerkleProof} from "@openzeppelin/contracts/utils/cryptography/MerkleProof.sol";
-import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {FixedPointMathLib as Math} from "solady/utils/FixedPointMathLib.sol";
 import {Codec} from "./libraries/Codec.sol";
 import {NrgPricing} from "./libraries/NrgPricing.sol";
 import {Rounding} from "./libraries/Rounding.sol";
@@ -85,15 +85,15 @@ contract Referee {
             for (uint256 slot; slot < residualWh.length; ++slot) {
                 int256 net =
                     demand.uint32At(slot * Codec.READING_BYTES) - generation.uint32At(slot * Codec.READING_BYTES);
-                uint256 wanted = full == 0 ? 0 : Math.min(uint256(net < 0 ? -net : net), limit);
+                uint256 wanted = full == 0 ? 0 : Math.min(Math.abs(net), limit);
                 if (wanted != 0 && net < 0) {
-                    uint256 room = Math.ceilDiv((full - storedMwh) * 1000, ppm);
+                    uint256 room = Math.divUp((full - storedMwh) * 1000, ppm);
                     net += int256(Math.min(wanted, room));
                     storedMwh = wanted >= room ? full : storedMwh + wanted * ppm / 1000;
                 } else if (wanted != 0) {
                     uint256 available = storedMwh * ppm / 1e9;
                     net -= int256(Math.min(wanted, available));
-                    storedMwh = wanted > available ? 0 : storedMwh - Math.ceilDiv(wanted * 1e9, ppm);
+                    storedMwh = wanted > available ? 0 : storedMwh - Math.divUp(wanted * 1e9, ppm);
                 }
                 residualWh[slot] = net;
             }
@@ -106,17 +106,12 @@ contract Referee {
         // Energies and prices have 40 bits or fewer.
         unchecked {
             for (uint256 slot; slot < residualWh.length; ++slot) {
-                uint256 offset = slot * Codec.SLOT_BYTES;
-                (int256 supply, int256 demand, int256 own) =
-                    (slots.int40At(offset), slots.int40At(offset + 5), residualWh[slot]);
+                (int256 supply, int256 demand, int256 buy, int256 sell) = slots.slotAt(slot);
+                int256 own = residualWh[slot];
                 if (!_fits(own, supply, demand)) return Flaw.Totals;
-                (int256 buy, int256 sell) = SdrPricing.prices(
-                    supply,
-                    demand,
-                    tariffs.int40At(slot * Codec.TARIFF_BYTES),
-                    tariffs.int40At(slot * Codec.TARIFF_BYTES + 5)
-                );
-                if (buy != slots.int40At(offset + 10) || sell != slots.int40At(offset + 15)) return Flaw.Price;
+                (int256 importPrice, int256 exportPrice) = tariffs.tariffAt(slot);
+                (int256 rightBuy, int256 rightSell) = SdrPricing.prices(supply, demand, importPrice, exportPrice);
+                if (buy != rightBuy || sell != rightSell) return Flaw.Price;
                 cost += own * (own > 0 ? buy : sell);
             }
         }
@@ -131,8 +126,7 @@ contract Referee {
         int256[] memory supply = new int256[](residualWh.length);
         int256[] memory demand = new int256[](residualWh.length);
         for (uint256 slot; slot < residualWh.length; ++slot) {
-            uint256 offset = slot * Codec.SLOT_BYTES;
-            (supply[slot], demand[slot]) = (slots.int40At(offset), slots.int40At(offset + 5));
+            (supply[slot], demand[slot],,) = slots.slotAt(slot);
             if (!_fits(residualWh[slot], supply[slot], demand[slot])) return Flaw.Totals;
         }
         (int256 minted, int256 charged) = body.payments.coinsAt(position);
@@ -142,6 +136,9 @@ contract Referee {
 
     /// @dev The totals must at least include the member's own part.
     function _fits(int256 ownWh, int256 supplyWh, int256 demandWh) private pure returns (bool) {
-        return supplyWh >= 0 && demandWh >= 0 && ownWh <= demandWh && ownWh >= -supplyWh;
+        unchecked {
+            // No sign bit may be set. All three have 40 bits or fewer.
+            return (supplyWh | demandWh | (demandWh - ownWh) | (supplyWh + ownWh)) >= 0;
+        }
     }
 }

@@ -47,7 +47,7 @@ library Balances {
     }
 
     /// @notice `add` for a whole roster, taking `owed[i]` from its i-th account.
-    /// @dev Written in Solidity this loop alone cost a sixth of a period's gas. It loads and stores each slot
+    /// @dev This runs for every member of every period, so it is in assembly, and loads and stores each slot
     /// once for its four accounts. Account numbers have 16 bits, so it cannot write outside the book.
     function debitEach(Book storage book, bytes calldata roster, int256[] memory owed)
         internal

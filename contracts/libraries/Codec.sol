@@ -19,8 +19,10 @@ library Codec {
 
     /// @dev A calendar month, with room for a clock change.
     uint256 internal constant LONGEST_PROVABLE = 32 days;
+    /// @dev The same in quarter hours. NRGcoin's functions cost too much gas for more.
+    uint256 internal constant MOST_PROVABLE_COIN_SLOTS = 3_072;
 
-    /* solhint-disable gas-small-strings, max-line-length */
+    /* solhint-disable max-line-length */
     bytes32 private constant INPUTS_TYPEHASH = keccak256(
         "Inputs(uint40 start,uint40 end,uint8 slotMinutes,bytes32 mechanism,uint8 checks,uint64 coinPrice,bytes32 rosterHash,bytes32 tariffsHash,bytes32 pricingHash,bytes32 settingsHash,uint16 revision,uint64 injectedWh,bytes32 readingsRoot)"
     );
@@ -28,7 +30,7 @@ library Codec {
         "Result(bytes32 inputsHash,uint32 index,uint32 round,bytes32 parent,uint32 revises,bytes32 revisedPaymentsHash,int64 gridAmount,bytes32 paymentsHash,bytes32 capsHash,bytes32 contractsHash,bytes32 slotsHash,bytes32 annexHash,bytes32 chargesRoot,bytes32 detailsHash)"
     );
 
-    /* solhint-enable gas-small-strings, max-line-length */
+    /* solhint-enable max-line-length */
 
     /// @notice The EIP-712 struct hash of the inputs.
     function hashInputs(Inputs calldata inputs) internal pure returns (bytes32) {
@@ -48,7 +50,10 @@ library Codec {
 
     /// @notice Whether the chain can recompute a member's bill for this period.
     function isProvable(Inputs calldata inputs) internal pure returns (bool) {
-        return inputs.checks & (SDR | COIN) != 0 && inputs.end - inputs.start <= LONGEST_PROVABLE;
+        uint256 span = inputs.end - inputs.start;
+        if (span > LONGEST_PROVABLE) return false;
+        if (inputs.checks & COIN == 0) return inputs.checks & SDR != 0;
+        return span <= MOST_PROVABLE_COIN_SLOTS * 60 * inputs.slotMinutes;
     }
 
     function slotCount(Inputs calldata inputs) internal pure returns (uint256) {
@@ -68,10 +73,6 @@ library Codec {
         return int256(uint256(LibBytes.loadCalldata(data, offset)) >> 224);
     }
 
-    function int40At(bytes calldata data, uint256 offset) internal pure returns (int256) {
-        return int256(uint256(LibBytes.loadCalldata(data, offset))) >> 216;
-    }
-
     function int64At(bytes calldata data, uint256 offset) internal pure returns (int256) {
         return int256(uint256(LibBytes.loadCalldata(data, offset))) >> 192;
     }
@@ -81,6 +82,24 @@ library Codec {
         return int64At(caps, position << 3);
     }
 
+    function slotAt(bytes calldata slots, uint256 slot)
+        internal
+        pure
+        returns (int256 supplyWh, int256 demandWh, int256 buy, int256 sell)
+    {
+        unchecked {
+            int256 row = int256(uint256(LibBytes.loadCalldata(slots, slot * SLOT_BYTES)));
+            return (row >> 216, (row << 40) >> 216, (row << 80) >> 216, (row << 120) >> 216);
+        }
+    }
+
+    function tariffAt(bytes calldata tariffs, uint256 slot) internal pure returns (int256 buy, int256 sell) {
+        unchecked {
+            int256 row = int256(uint256(LibBytes.loadCalldata(tariffs, slot * TARIFF_BYTES)));
+            return (row >> 216, (row << 40) >> 216);
+        }
+    }
+
     function coinsAt(bytes calldata payments, uint256 position) internal pure returns (int256 minted, int256 charged) {
         unchecked {
             int256 row = int256(uint256(LibBytes.loadCalldata(payments, position * COIN_PAYMENT_BYTES)));
@@ -88,7 +107,7 @@ library Codec {
         }
     }
 
-    // The last two run for every member of every period, and in Solidity took twice the gas.
+    // The last two run for every member of every period, so they are in assembly, to save gas.
     // slither-disable-start assembly
     /* solhint-disable no-inline-assembly */
 

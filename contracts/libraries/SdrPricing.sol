@@ -16,11 +16,13 @@ library SdrPricing {
         if (supplyWh == 0 || demandWh == 0 || importPrice <= exportPrice) return (importPrice, exportPrice);
         if (supplyWh >= demandWh) return (exportPrice, exportPrice);
         sell = exportPrice;
-        if (exportPrice > 0) {
-            sell = Rounding.divNearest(
-                exportPrice * importPrice * demandWh, (importPrice - exportPrice) * supplyWh + exportPrice * demandWh
-            );
+        // Each argument has 40 bits. Overflow checks would put a month of five-minute slots beyond a transaction.
+        unchecked {
+            if (exportPrice > 0) {
+                int256 weight = (importPrice - exportPrice) * supplyWh + exportPrice * demandWh;
+                sell = Rounding.divNearest(exportPrice * importPrice * demandWh, weight);
+            }
+            buy = importPrice - Rounding.divNearest((importPrice - sell) * supplyWh, demandWh);
         }
-        buy = importPrice - Rounding.divNearest((importPrice - sell) * supplyWh, demandWh);
     }
 }

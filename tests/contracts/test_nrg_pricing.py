@@ -56,14 +56,6 @@ def test_no_honest_amount_is_wrong_anywhere_in_the_allowed_range(library, functi
     assert billed >= 10
 
 
-@pytest.mark.parametrize("functions", PAIRS)
-def test_a_month_of_half_hours_fits_in_a_transaction(library, accounts, functions):
-    inputs, minted, charged = claim(*household_period(functions, 31 * 48))
-    data = library.isWrong.encode_input(*inputs, minted, charged)
-    call = {"from": accounts[0].address, "to": library.address, "data": data, "gas": 6_000_000}
-    assert library.provider.web3.eth.call(call) == bytes(32)
-
-
 @pytest.mark.parametrize(
     ("residual", "supply", "demand"), [(-5, 4, 9), (5, 9, 4), (0, -1, 0), (0, 0, 2**200), (-(2**255), 9, 9)]
 )

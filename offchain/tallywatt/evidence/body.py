@@ -14,6 +14,7 @@ from tallywatt.model.clearing import Checks, Contract
 from tallywatt.model.units import Ints
 
 LONGEST_PROVABLE_SECONDS = 32 * 86_400
+MOST_PROVABLE_COIN_SLOTS = 3072
 ANNEX_PAGE_BYTES = 120_000
 """Below the 128 KiB at which nodes refuse a transaction."""
 
@@ -82,6 +83,8 @@ def hash_pricing(pricing: Sequence[int]) -> bytes:
 
 def is_provable(inputs: InputsHeader) -> bool:
     """Whether the contract can recompute a member's bill, and so carries the slots in the proposal itself."""
+    if inputs.checks & Checks.COIN and _slot_count(inputs) > MOST_PROVABLE_COIN_SLOTS:
+        return False
     has_formula = bool(inputs.checks & (Checks.SDR | Checks.COIN))
     return has_formula and inputs.end - inputs.start <= LONGEST_PROVABLE_SECONDS
 
@@ -89,7 +92,7 @@ def is_provable(inputs: InputsHeader) -> bool:
 def split_annex(inputs: InputsHeader, annex: bytes) -> tuple[bytes, bytes]:
     """An annex holds the slot table, where the proposal could not, and then the trades."""
     holds_slots = inputs.checks & (Checks.SDR | Checks.COIN) and not is_provable(inputs)
-    length = (inputs.end - inputs.start) // (inputs.slot_minutes * 60) * SLOT_BYTES if holds_slots else 0
+    length = _slot_count(inputs) * SLOT_BYTES if holds_slots else 0
     return annex[:length], annex[length:]
 
 
@@ -103,3 +106,7 @@ def next_link(previous: bytes, page: bytes) -> bytes:
 
 def hash_annex(annex: bytes) -> bytes:
     return reduce(next_link, annex_pages(annex), NO_HASH)
+
+
+def _slot_count(inputs: InputsHeader) -> int:
+    return (inputs.end - inputs.start) // (inputs.slot_minutes * 60)

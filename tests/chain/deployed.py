@@ -1,0 +1,76 @@
+"""The shipped contracts on anvil, with members who have joined, and tokens that misbehave."""
+
+import json
+from contextlib import contextmanager
+from functools import cache
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+from tallywatt.chain.abi import Interface
+from tallywatt.chain.keys import THROWAWAY_ORACLES, throwaway, throwaway_member
+from tallywatt.chain.node import Node
+from tallywatt.oracle.setup import deploy_contracts
+from tests.support import ROOT
+
+OPERATOR, METER, ARBITER, SUPPLIER = map(throwaway, ("operator", "meter", "arbiter", "grid"))
+ORACLE, COSIGNER, _ = map(throwaway, THROWAWAY_ORACLES)
+
+
+def connect(url):
+    """A node without web3, whose overhead would be most of the time of thousands of small requests."""
+    connection = HTTPConnection(urlsplit(url).netloc)
+
+    def request(method, params):
+        message = json.dumps({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).encode()
+        connection.request("POST", "/", message, {"Content-Type": "application/json"})
+        return json.load(connection.getresponse())
+
+    return Node(request, url)
+
+
+@contextmanager
+def undone(node):
+    """Put the chain and its clock back afterwards."""
+    snapshot = node.ask("evm_snapshot")
+    try:
+        yield
+    finally:
+        assert node.ask("evm_revert", snapshot)
+
+
+def deploy(node, charter, members):
+    """Returns the contracts, and the members' keys in order of account."""
+    contracts = deploy_contracts(node, OPERATOR, charter)
+    keys = [throwaway_member(str(number)) for number in range(members)]
+    contracts.registry.send(OPERATOR, "admit", [key.address for key in keys], 0)
+    for key in keys:
+        contracts.registry.send(key, "join", 0)
+    return contracts, keys
+
+
+def proposing(contracts, draft):
+    return draft.proposing(draft.signed(contracts.domain, METER, (ORACLE, COSIGNER)))
+
+
+@cache
+def awkward_tokens():
+    """The contracts of AwkwardTokens.sol, by name."""
+    # Imported here because an installed wheel, which skips these tests, has no compiler.
+    import solcx
+
+    path = "contracts/test/AwkwardTokens.sol"
+    settings = {
+        "evmVersion": "prague",
+        "remappings": ["@openzeppelin/=node_modules/@openzeppelin/"],
+        "outputSelection": {path: {"*": ["abi", "evm.bytecode.object"]}},
+    }
+    sources = {path: {"content": (ROOT / path).read_text(encoding="utf-8")}}
+    output = solcx.compile_standard(
+        {"language": "Solidity", "sources": sources, "settings": settings},
+        base_path=str(ROOT),
+        solc_binary=next((ROOT / "scripts/solc").glob("solc-v*")),
+    )
+    return {
+        name: Interface({"abi": built["abi"], "bytecode": built["evm"]["bytecode"]["object"], "runtime": ""})
+        for name, built in output["contracts"][path].items()
+    }

@@ -1,0 +1,395 @@
+"""The invariants of docs/trust.md, which must survive any order of events.
+
+Every step may be refused. The machine keeps no copy of the ledger's rules: only what went in and out, and
+the bills that became final.
+"""
+
+from collections import Counter
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from tallywatt.audit.books import positive_sum
+from tallywatt.audit.public import audit_public
+from tallywatt.chain.abi import interface
+from tallywatt.chain.follower import Follower
+from tallywatt.chain.keys import throwaway
+from tallywatt.chain.record import ChainRecord
+from tallywatt.chain.refusal import Refusal
+from tallywatt.chain.sending import Patience, send
+from tallywatt.model.clearing import Checks
+from tallywatt.oracle.setup import Charter
+from tests.chain.deployed import (
+    ARBITER,
+    OPERATOR,
+    ORACLE,
+    SUPPLIER,
+    awkward_tokens,
+    connect,
+    deploy,
+    proposing,
+    undone,
+)
+from tests.chain.drafts import COIN_PRICE, DAY, HOUR, bills, coins
+
+pytestmark = pytest.mark.slow
+
+MEMBERS, COIN_WORTH = 4, COIN_PRICE // 10**6
+BYSTANDER = throwaway("bystander")
+ACCOUNTS = range(MEMBERS + 1)
+WINDOW, NOTICE, DELAY = 3 * DAY, 10 * DAY, 31 * DAY
+TERMS = {"window": WINDOW, "exit_notice": NOTICE, "change_delay": DELAY}
+TERMS |= {"proposer_bond": 101, "challenge_bond": 25, "min_deposit": 10}
+
+accounts = st.sampled_from(ACCOUNTS)
+amounts = st.sampled_from([700, 150, 37, 2500, 1, 0])
+columns = st.tuples(*[amounts] * MEMBERS)
+figures = st.tuples(columns, columns)
+verdicts = st.sampled_from([None, True, False])
+
+
+class Seen(NamedTuple):
+    """What the chain reports. `stakes` and `wallets` are by key."""
+
+    money: Counter
+    deferred: Counter
+    coins: Counter
+    reserve: int
+    stakes: dict
+    wallets: dict
+
+
+def period(in_coins, credits, debits):
+    if in_coins:
+        return coins(minted=credits, charged=debits)
+    return bills(*(debit - credit for credit, debit in zip(credits, debits, strict=True)))
+
+
+def costs(draft):
+    """What a period takes from each account's worth in money and coins."""
+    money = draft.body.money
+    taken = [-COIN_WORTH * money["charged"].sum() if "charged" in money else -money["bill"].sum()]
+    return Counter(dict(enumerate(map(int, [*taken, *money["bill"]]))))
+
+
+def change_of(draft):
+    change = costs(draft)
+    change.subtract(costs(draft.revised) if draft.revised else {})
+    return change
+
+
+class Community(RuleBasedStateMachine):
+    def __init__(self, contracts, members, kind, reached):
+        super().__init__()
+        self.cleanup = ExitStack()
+        self.cleanup.enter_context(undone(contracts.node))
+        self.contracts, self.node, self.settlement = contracts, contracts.node, contracts.settlement
+        self.kind, self.reached = kind, reached
+        self.holders = [SUPPLIER, *members]
+        self.keys = [*self.holders, ORACLE, OPERATOR]
+        self.queue, self.final, self.round = [], [], 0
+        self.challenges, self.left_at = set(), {}
+        self.worth, self.minted, self.coins_out = Counter(), 0, 0
+        self.seen = self.before = self.look()
+        self.senders, self.is_sound = set(), False
+
+    # Reading and sending
+
+    def look(self):
+        ask, token = self.settlement.call, self.contracts.token
+        return Seen(
+            *(Counter(dict(enumerate(column))) for column in ask("balances", 0, len(ACCOUNTS))),
+            reserve=ask("reserve"),
+            stakes={key: ask("stakes", key.address) for key in self.keys},
+            wallets={key: token.call("balanceOf", key.address) for key in self.keys},
+        )
+
+    def tokens_held(self):
+        return self.contracts.token.call("balanceOf", self.settlement.address)
+
+    def attempt(self, key, function, *arguments, to=None):
+        self.senders.add(key)
+        try:
+            (to or self.settlement).send(key, function, *arguments)
+        except Refusal:
+            return False
+        self.reached[function] += 1
+        return True
+
+    def tell_token(self, function, *arguments):
+        data = awkward_tokens()[self.kind].calldata(function, *arguments)
+        send(self.node, BYSTANDER, self.contracts.token.address, data, Patience())
+
+    def follow_void(self):
+        if (count := self.settlement.call("proposalCount")) < len(self.queue):
+            del self.queue[count:]
+            self.round += 1
+
+    @property
+    def pending(self):
+        return self.queue[len(self.final) :]
+
+    # What members, and anyone else, can do
+
+    @initialize(deposits=columns, history=st.tuples(figures, figures))
+    def begin(self, deposits, history):
+        """Two final periods, so that even a short run has debts, coins and something to correct."""
+        for account, amount in enumerate((5000, *deposits)):
+            self.deposit(account, account, 3 * amount)
+        for in_coins, numbers in enumerate(history):
+            self.propose(in_coins, numbers, then_finalise=True)
+
+    @rule(payer=accounts, account=accounts, amount=amounts)
+    def deposit(self, payer, account, amount):
+        held = self.tokens_held()
+        if self.attempt(self.holders[payer], "deposit", account, amount):
+            self.worth[account] += (self.tokens_held() - held) // self.contracts.scale
+
+    @rule(beyond=st.sampled_from([0, 1]))
+    def everyone_withdraws(self, beyond):
+        """All that the contract offers, and perhaps first a millionth more."""
+        for account, key in enumerate(self.holders):
+            money, in_coins = self.settlement.call("withdrawable", account)
+            if beyond:
+                assert not self.attempt(key, "withdraw", money + 1)
+                assert not self.attempt(key, "withdrawCoins", in_coins + 1)
+            if in_coins and self.attempt(key, "withdrawCoins", in_coins):
+                self.worth[account] -= COIN_WORTH * in_coins
+                self.coins_out += in_coins
+            if money and self.attempt(key, "withdraw", money):
+                self.worth[account] -= money
+                self.nobody_withdraws_what_it_owes(account)
+
+    @precondition(lambda self: self.coins_out)
+    @rule(account=accounts, amount=amounts)
+    def deposit_coins(self, account, amount):
+        payer = max(self.holders, key=lambda key: self.contracts.coin.call("balanceOf", key.address))
+        if self.attempt(payer, "depositCoins", account, amount):
+            self.worth[account] += COIN_WORTH * amount
+            self.coins_out -= amount
+
+    @precondition(lambda self: self.seen.deferred.total())
+    @rule(funds=amounts)
+    def claim_deferred(self, funds):
+        self.attempt(OPERATOR, "fundReserve", funds)
+        for account in +self.seen.deferred:
+            self.attempt(BYSTANDER, "claimDeferred", account)
+
+    @rule(account=accounts)
+    def leave(self, account):
+        if self.attempt(self.holders[account], "endMembership", account, to=self.contracts.registry):
+            self.left_at[account] = self.node.latest().time
+
+    @rule(days=st.sampled_from([1, 3, 7, 11]))
+    def wait(self, days):
+        # The odd hour keeps the real clock's seconds from deciding which side of a deadline a step is on.
+        self.node.skip_to(self.node.now() + days * DAY + HOUR)
+
+    def finalise(self):
+        while self.pending and self.attempt(BYSTANDER, "finalise", *self.pending[0].finalising):
+            draft = self.pending[0]
+            self.final.append(draft)
+            self.worth.subtract(change_of(draft))
+            for version, sign in ((draft, 1), (draft.revised, -1)):
+                self.minted += sign * int(sum(version.body.money.get("minted", ()))) if version else 0
+
+    @precondition(lambda self: self.pending)
+    @rule()
+    def wait_and_finalise(self):
+        self.wait(WINDOW // DAY)
+        self.finalise()
+
+    @rule(account=accounts, back=st.sampled_from([1, 2]), verdict=verdicts, numbers=figures)
+    def challenge(self, account, back, verdict, numbers):
+        """A new proposal, or the one before it even if that is final."""
+        self.propose(False, numbers, then_finalise=False)
+        draft, key = self.queue[-min(back, len(self.queue))], self.holders[account]
+        self.attempt(key, "stake", 30)
+        if self.attempt(key, "challenge", draft.index, draft.id, ""):
+            self.challenges.add((draft.id, account))
+            if verdict is not None and self.attempt(ARBITER, "rule", draft.id, account, verdict):
+                self.challenges.remove((draft.id, account))
+                self.follow_void()
+
+    @precondition(lambda self: self.challenges)
+    @rule()
+    def close_challenges(self):
+        for challenge in sorted(self.challenges):
+            if self.attempt(BYSTANDER, "closeChallenge", *challenge):
+                self.challenges.remove(challenge)
+                self.follow_void()
+
+    # What the oracles and the operator can do
+
+    def submit(self, draft, then_finalise):
+        draft = draft.placed(self.queue, self.round)
+        if self.attempt(ORACLE, *proposing(self.contracts, draft)):
+            self.queue.append(draft)
+        if then_finalise:
+            self.wait_and_finalise()
+
+    @rule(in_coins=st.booleans(), numbers=figures, then_finalise=st.booleans())
+    def propose(self, in_coins, numbers, then_finalise):
+        self.submit(period(in_coins, *numbers), then_finalise)
+
+    @rule(back=st.sampled_from([1, 2, 3]), numbers=figures, then_finalise=st.booleans())
+    def correct(self, back, numbers, then_finalise):
+        """Perhaps a version that has been corrected already."""
+        earlier = self.final[-min(back, len(self.final))]
+        draft = period(earlier.header.inputs.checks & Checks.COIN, *numbers).correcting(earlier)
+        self.submit(draft, then_finalise)
+
+    @rule(sum_is_off=st.booleans(), numbers=figures)
+    def cheat(self, sum_is_off, numbers):
+        """Create money, or pay the latest final period a second time."""
+        if sum_is_off:
+            draft = period(False, *numbers).placed(self.queue, self.round)
+            draft = draft.with_result(grid_amount=draft.header.result.grid_amount - 1)
+            assert not self.attempt(ORACLE, *proposing(self.contracts, draft))
+        else:
+            assert not self.attempt(ORACLE, "finalise", *self.final[-1].finalising)
+
+    @rule(funds=amounts)
+    def release_reserve(self, funds):
+        self.attempt(OPERATOR, "fundReserve", funds)
+        self.attempt(OPERATOR, "announceReserveRelease")
+        self.wait(DELAY // DAY)
+        reserve, waiting = self.settlement.call("reserve"), self.seen.deferred.total()
+        for amount in (reserve, max(reserve - waiting, 0)):
+            self.attempt(OPERATOR, "releaseReserve", amount)
+        assert self.settlement.call("reserve") >= min(reserve, waiting), "it took what creditors wait for"
+
+    @precondition(lambda self: self.kind in ("FalseToken", "ReentrantToken"))
+    @rule(choice=st.sampled_from(range(4)))
+    def misbehave(self, choice):
+        if self.kind == "FalseToken":
+            self.tell_token("setFailing", choice % 2 == 0)
+            return
+        call = [("deposit", 1, 50), ("stake", 50), ("fundReserve", 50), ("claimDeferred", 1)][choice]
+        self.tell_token("arm", self.settlement.address, interface("Settlement").calldata(*call))
+
+    # The invariants
+
+    @invariant()
+    def after_every_step(self):
+        self.is_sound = False
+        self.before, self.seen = self.seen, self.look()
+        self.solvency()
+        self.zero_sum()
+        self.nobody_moves_anothers_money()
+        self.final_is_final()
+        self.reached.update(
+            debt=min(self.seen.money.values()) < 0, coin_debt=min(self.seen.coins.values()) < 0
+        )
+        self.senders, self.is_sound = set(), True
+
+    def solvency(self):
+        seen = self.seen
+        bonds = TERMS["proposer_bond"] * len(self.pending) + TERMS["challenge_bond"] * len(self.challenges)
+        owed = positive_sum(seen.money) + seen.reserve + sum(seen.stakes.values()) + bonds
+        spare = self.tokens_held() - owed * self.contracts.scale
+        # A fee can leave less than a millionth uncredited with each payment.
+        assert spare >= 0 if self.kind == "FeeToken" else spare == 0
+        assert self.contracts.coin.call("balanceOf", self.settlement.address) == positive_sum(seen.coins)
+
+    def zero_sum(self):
+        seen = self.seen
+        assert seen.coins.total() + self.coins_out == self.minted
+        assert (
+            seen.money.total() + seen.deferred.total() == self.worth.total() - COIN_WORTH * seen.coins.total()
+        )
+        assert seen.deferred.total() == self.settlement.call("totalDeferred")
+
+    def nobody_moves_anothers_money(self):
+        seen, before = self.seen, self.before
+        for account in ACCOUNTS:
+            held = seen.money[account] + seen.deferred[account] + COIN_WORTH * seen.coins[account]
+            assert held == self.worth[account], f"account {account}"
+        for key in set(self.keys) - self.senders:
+            assert seen.wallets[key] == before.wallets[key]
+            assert seen.stakes[key] >= before.stakes[key]
+
+    def final_is_final(self):
+        assert self.settlement.call("finalCount") == len(self.final)
+        for draft in self.final[-2:]:
+            assert self.settlement.call("proposalAt", draft.index)[0] == draft.id
+
+    def nobody_withdraws_what_it_owes(self, account):
+        """Until its notice has run out, what stays covers the account's coin debt and its pending bills."""
+        (money,), _, (in_coins,) = self.settlement.call("balances", account, 1)
+        owes = COIN_WORTH * max(-in_coins, 0)
+        if account not in self.left_at or self.node.latest().time < self.left_at[account] + NOTICE:
+            owes += sum(max(change_of(draft)[account], 0) for draft in self.pending)
+        assert money >= owes
+
+    def everyone_can_leave(self):
+        """The operator, the oracles and the arbiter are gone. Half of the time, so are the logs."""
+        if self.kind == "FalseToken":
+            self.tell_token("setFailing", False)
+        for account in set(ACCOUNTS) - self.left_at.keys():
+            self.leave(account)
+        self.wait((WINDOW + DELAY) // DAY)
+        self.close_challenges()
+        if len(self.queue) % 2:
+            self.finalise()
+        elif self.pending:
+            assert self.attempt(BYSTANDER, "voidStale", self.pending[0].id)
+            self.follow_void()
+        assert not self.pending and not self.challenges
+        self.after_every_step()
+        self.everyone_withdraws(beyond=0)
+        for key, stake in self.seen.stakes.items():
+            assert not stake or self.attempt(key, "unstake", stake)
+        self.after_every_step()
+        for account in ACCOUNTS:
+            money, in_coins = self.seen.money[account], self.seen.coins[account]
+            assert money <= COIN_WORTH * max(-in_coins, 0) and (in_coins <= 0 or money < 0)
+
+    def teardown(self):
+        with self.cleanup:
+            if self.is_sound:
+                self.everyone_can_leave()
+                assert audit_public(ChainRecord.take(Follower(self.contracts))) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "runs"), [("DevnetToken", 14), ("FeeToken", 5), ("FalseToken", 5), ("ReentrantToken", 5)]
+)
+def test_the_invariants_hold(anvil, kind, runs):
+    node, reached = connect(anvil), Counter()
+    with undone(node):
+        code = interface(kind) if kind == "DevnetToken" else awkward_tokens()[kind]
+        token = send(node, OPERATOR, None, code.creation(), Patience()).created
+        contracts, members = deploy(node, Charter(token=token, **TERMS), MEMBERS)
+        for key in (SUPPLIER, *members, ORACLE, OPERATOR):
+            contracts.token.send(key, "mint", key.address, 10**30)
+            for asset in (contracts.token, contracts.coin):
+                contracts.approve(asset, key, 10**30)
+        contracts.settlement.send(ORACLE, "stake", 10_000)
+        run_state_machine_as_test(
+            lambda: Community(contracts, members, kind, reached),
+            settings=settings(
+                max_examples=runs,
+                stateful_step_count=30,
+                derandomize=True,
+                deadline=None,
+                phases=[Phase.generate],
+                suppress_health_check=list(HealthCheck),
+            ),
+        )
+    # Steps may be refused, so show that the runs got somewhere.
+    wanted = {"deposit", "withdraw", "withdrawCoins", "finalise", "claimDeferred", "unstake", "debt"}
+    if kind == "DevnetToken":
+        wanted |= {"correct", "coin_debt", "rule", "closeChallenge", "voidStale", "releaseReserve"}
+    assert wanted <= set(+reached)

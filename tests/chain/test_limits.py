@@ -1,0 +1,79 @@
+"""The largest things that the contracts allow still fit in a transaction, which `send` caps at 2^24 gas."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tallywatt.chain.history import History
+from tallywatt.chain.keys import throwaway
+from tallywatt.chain.queue import MAX_PENDING, publish_annex
+from tallywatt.chain.refusal import Refusal
+from tallywatt.oracle.setup import Charter
+from tests.chain.deployed import ARBITER, ORACLE, connect, deploy, proposing, undone
+from tests.chain.drafts import bills, claim_of, draft_of
+from tests.markets.nrgcoin.paper import PAIRS
+from tests.support import make_inputs
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def node(anvil):
+    node = connect(anvil)
+    with undone(node):
+        yield node
+
+
+@pytest.fixture
+def contracts(node):
+    contracts, _ = deploy(node, Charter(proposer_bond=1), members=4)
+    contracts.top_up_stake(ORACLE, MAX_PENDING)
+    return contracts
+
+
+def undercharged_month(minutes, **rules):
+    """Homes with batteries, congested in either direction for about half of the time."""
+    net = np.random.default_rng(minutes).integers(-3000, 3000, (4, 31 * 24 * 60 // minutes))
+    inputs = make_inputs(net, batteries=[(2000, 1000, 950_000)] * 4, **rules)
+    claim = claim_of(replace(inputs, slot_minutes=minutes))
+    for column in {"bill", "charged"} & claim.outcome.money.keys():
+        claim.outcome.money[column][0] -= 1000
+    return claim
+
+
+@pytest.mark.parametrize(("minutes", "pair"), [(5, None), *((15, pair) for pair in PAIRS)])
+def test_a_month_of_the_shortest_provable_slots_is_proved_wrong(contracts, minutes, pair):
+    rules = {"mechanism": "nrgcoin", "nrgcoin": {"functions": pair, "congestion_kwh": 2.5}} if pair else {}
+    claim = undercharged_month(minutes, **rules)
+    draft = draft_of(claim)
+    contracts.settlement.send(ORACLE, *proposing(contracts, draft))
+    contracts.settlement.send(ARBITER, "proveWrong", draft.header, draft.body, claim.leaf(0))
+    assert contracts.settlement.call("proposalCount") == 0
+
+
+def test_a_month_of_coins_in_five_minute_slots_is_left_to_the_arbiter(contracts):
+    claim = undercharged_month(5, mechanism="nrgcoin")
+    draft = draft_of(claim)
+    publish_annex(contracts, History(), ORACLE, claim.annex)
+    contracts.settlement.send(ORACLE, *proposing(contracts, draft))
+    with pytest.raises(Refusal, match="NotProvable"):
+        contracts.settlement.send(ARBITER, "proveWrong", draft.header, draft.body, claim.leaf(0))
+
+
+def test_the_longest_queue_is_voided_at_once(contracts, node):
+    settlement, queue = contracts.settlement, []
+    for _ in range(MAX_PENDING):
+        queue.append(bills(1).placed(queue, 0))
+        settlement.send(ORACLE, *proposing(contracts, queue[-1]))
+    with pytest.raises(Refusal, match="TooManyPending"):
+        settlement.send(ORACLE, *proposing(contracts, bills(1).placed(queue, 0)))
+    node.skip_to(node.now() + 2 * contracts.registry.call("CHANGE_DELAY"))
+    settlement.send(ARBITER, "voidStale", queue[0].id)
+    assert settlement.call("stakes", ORACLE.address) == settlement.call("heldBack", 1) == MAX_PENDING
+
+
+def test_the_creation_code_leaves_room_for_the_most_oracles(node):
+    oracles = tuple(throwaway(f"oracle {number}").address for number in range(32))
+    contracts, _ = deploy(node, Charter(oracles=oracles), members=0)
+    assert set(contracts.registry.call("oracles")) == set(oracles)

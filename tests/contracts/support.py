@@ -1,0 +1,127 @@
+"""A deployed community, and the steps that most tests take with it."""
+
+from ast import literal_eval
+from contextlib import contextmanager
+
+import pytest
+from ape import chain, project
+from ape.exceptions import ContractLogicError, CustomError
+
+from tallywatt.chain.abi import decode_error
+from tallywatt.chain.keys import Key, throwaway
+from tallywatt.evidence.formats import from_hex
+from tallywatt.evidence.header import Domain
+from tests.chain.drafts import DAY
+
+WINDOW, ARBITRATION, NOTICE, DELAY = 3 * DAY, 7 * DAY, 10 * DAY, 31 * DAY
+# Odd, so that halves and tenths have to be rounded.
+PROPOSER_BOND, CHALLENGE_BOND = 101, 25
+DEPOSIT, STAKE, WALLET = 1000, 10_000, 10**30
+METER = throwaway("meter")
+COSIGNERS = throwaway("oracle 2"), throwaway("oracle 3")
+
+
+def key_of(account):
+    return Key(from_hex(account.private_key))
+
+
+def ascending(*signers):
+    return sorted((signer.address for signer in signers), key=str.lower)
+
+
+def now():
+    return chain.blocks.head.timestamp
+
+
+def skip_to(time):
+    """The next transaction runs at exactly this time."""
+    chain.mine(timestamp=time - 1)
+
+
+def wait(seconds):
+    chain.mine(timestamp=now() + seconds)
+
+
+@contextmanager
+def refused(name, **values):
+    """The call must revert with this typed error, carrying these values."""
+    with pytest.raises(ContractLogicError) as caught:
+        yield
+    found, carried = _decode(caught.value)
+    assert found == name
+    assert {key: str(carried[key]) for key in values} == {key: str(value) for key, value in values.items()}
+
+
+def _decode(error):
+    """Ape misses errors passed up from another contract, and leaves data with a quote in it as a repr."""
+    if isinstance(error, CustomError):
+        return error.name, error.inputs
+    text = error.message
+    return decode_error(literal_eval(text) if text.startswith("b") else from_hex(text))
+
+
+class Community:
+    """It keeps the queue as the test believes it to be, so that each draft finds its place."""
+
+    def __init__(self, settlement, token, oracle):
+        self.settlement, self.token, self.oracle = settlement, token, oracle
+        self.registry = project.Registry.at(settlement.REGISTRY())
+        self.coin = project.NRGcoin.at(settlement.NRGCOIN())
+        self.domain = Domain(chain.chain_id, settlement.address)
+        self.quorum = key_of(oracle), COSIGNERS[0]
+        self.queue, self.round = (), 0
+
+    def fund(self, *holders):
+        for holder in holders:
+            self.token.mint(holder, WALLET, sender=holder)
+            self.token.approve(self.settlement, WALLET, sender=holder)
+
+    def enrol(self, operator, *members, since=0):
+        self.registry.admit(list(members), since, sender=operator)
+        for member in members:
+            self.registry.join(since, sender=member)
+
+    def place(self, draft):
+        return draft.placed(self.queue, self.round)
+
+    def sign(self, draft):
+        return draft.signed(self.domain, METER, self.quorum)
+
+    def submit(self, draft, signatures=None, sender=None):
+        """Propose a draft just as it is."""
+        function, *arguments = draft.proposing(signatures or self.sign(draft))
+        receipt = getattr(self.settlement, function)(*arguments, sender=sender or self.oracle)
+        self.queue += (draft,)
+        self.proposed_at = receipt.timestamp
+        return draft
+
+    def propose(self, draft):
+        return self.submit(self.place(draft))
+
+    def finalise(self, draft):
+        return self.settlement.finalise(*draft.finalising, sender=self.oracle)
+
+    def settle(self, draft):
+        draft = self.propose(draft)
+        wait(WINDOW)
+        self.finalise(draft)
+        return draft
+
+    def challenge(self, draft, member, reason="no evidence"):
+        """Returns the arbiter's deadline."""
+        self.settlement.stake(CHALLENGE_BOND, sender=member)
+        return self.settlement.challenge(draft.index, draft.id, reason, sender=member).timestamp + ARBITRATION
+
+    def fell(self, draft):
+        """Check that the queue was cut back to just before this draft, and follow it."""
+        assert self.settlement.proposalCount() == draft.index
+        self.queue, self.round = self.queue[: draft.index], self.round + 1
+
+    def change(self, operator, terms, oracles):
+        self.registry.scheduleChange(terms, oracles, sender=operator)
+        wait(DELAY)
+        self.registry.enactChange(terms, oracles, sender=operator)
+
+    def balances(self):
+        """Lists by account, with the grid account first: money, deferred and coins."""
+        return self.settlement.balances(0, self.registry.accountCount())
