@@ -25,8 +25,8 @@ from tallywatt.model.units import MILLION, Floats, Ints
 class PlainMarket:
     """The same market in NumPy, with time outside and all pairs inside, from empty batteries.
 
-    Like the product, it works out again only the pairs that a contract changes. Only that work is timed:
-    it is spared the contract's own schedule, the hashes and the value of the closing charge.
+    Like the product, it works out again only the pairs that a contract changes. It is timed on those and
+    on the contract's schedule, and spared the exact arithmetic, the hashes and the closing charge.
     """
 
     def __init__(self, inputs: PeriodInputs) -> None:
@@ -36,20 +36,21 @@ class PlainMarket:
         self.homes = np.arange(len(inputs.members))
         self.apart = self.costs(self.homes[None])
         self.gains = np.zeros((len(self.homes), len(self.homes)))
-        self.seconds: list[float] = []
-        """CPU time of the first table of gains, and of each update."""
+        self.update_seconds: list[float] = []
+        self.schedule_seconds: list[float] = []
         self.update(np.array(np.triu_indices(len(self.homes), 1)))
 
     def update(self, pairs: Ints) -> None:
         began = time.process_time()
         self.gains[pairs[0], pairs[1]] = self.apart[pairs].sum(axis=0) - self.costs(pairs)
-        self.seconds.append(time.process_time() - began)
+        self.update_seconds.append(time.process_time() - began)
 
     def sign_best(self) -> tuple[int, int, float]:
         first, second = divmod(int(self.gains.argmax()), len(self.homes))
         gain, pair = float(self.gains[first, second]), np.array([first, second])
-        flows = np.zeros((self.inputs.slots, 2))
+        flows, began = np.zeros((self.inputs.slots, 2)), time.process_time()
         self.costs(pair[:, None], flows)
+        self.schedule_seconds.append(time.process_time() - began)
         left, capacity = self.profiles[:, pair].sum(axis=1) + flows.sum(axis=1), self.fleet.capacity_wh[pair]
         self.profiles[:, pair] = left[:, None] * (capacity + 1e-9) / (capacity + 1e-9).sum() - flows
         self.apart[pair] = self.costs(pair[None])
@@ -125,15 +126,21 @@ def compare(inputs: PeriodInputs, clearing: Clearing, wall: float, cpu: float, s
     """Run NumPy for the first table and `sample` contracts. Every further contract is the same work."""
     market = PlainMarket(inputs)
     signed = [market.sign_best() for _ in range(sample)]
-    table, each = market.seconds[0], min(market.seconds[1:])
     for ours, (first, second, gain) in zip(clearing.contracts, signed, strict=False):
         print(
             f"  homes {ours.member_a}, {ours.member_b} gain {ours.gain / MILLION:.2f}; "
             f"NumPy: homes {first}, {second} gain {gain / MILLION:.2f}"
         )
-    total = table + each * len(clearing.contracts)
-    print(f"NumPy: {table:.1f} s for the first table and {each:.3f} s a contract, so about {total:,.0f} s")
-    print(f"central is {total / wall:.0f} times as fast, and uses 1/{total / cpu:.0f} of the CPU time")
+    table, *updates = market.update_seconds
+    gains = table + min(updates) * len(clearing.contracts)
+    for work, total in (
+        ("the whole market", gains + min(market.schedule_seconds) * len(clearing.contracts)),
+        ("its tables of gains alone", gains),
+    ):
+        print(
+            f"NumPy would take {total:,.0f} s for {work}: "
+            f"{total / wall:.0f} times central's time, {total / cpu:.0f} times its CPU time"
+        )
 
 
 def main() -> None:

@@ -31,6 +31,8 @@ _COST, _MY_SWING, _THEIR_SWING, _SCRATCH = range(10 * LANES, 14 * LANES, LANES)
 
 # Sums move to double precision this often, before they lose digits.
 _BLOCK = 96
+# While batteries move, every so many slots are checked for the start of an idle spell.
+_LOOK = 4
 _ZERO, _ONE = Single(0), Single(1)
 
 
@@ -55,24 +57,13 @@ def joint_costs(
     my_nets = np.empty(len(prices), np.float32)
     for row in range(len(parties)):
         party = parties[row]
-        me, per_full = traits[party], _per_full(traits[party, FULL])
+        me = traits[party]
         battery = me[FULL], me[LIMIT], me[ROUND_TRIP], _ONE / me[ROUND_TRIP], me[TARGET]
         for slot in range(len(prices)):
             my_nets[slot] = profiles[party // LANES, slot, party % LANES]
         for tile in range(party // LANES if upwards else 0, len(profiles)):
             _open(work, sums, me, traits[tile * LANES :], curve)
-            for slot in range(len(prices)):
-                now = my_nets[slot], prices[slot, 0], prices[slot, 1]
-                if slot < homing_slot:
-                    _step(work, profiles[tile, slot], now, battery, None)
-                else:
-                    _step(work, profiles[tile, slot], now, battery, homing_slot)
-                if wears:
-                    _add_swings(work, per_full, curve)
-                if slot % _BLOCK == _BLOCK - 1 or slot == len(prices) - 1:
-                    for index in range(_SCRATCH - _COST):
-                        sums[index] += work[_COST + index]
-                        work[_COST + index] = 0
+            _run(work, sums, profiles[tile], my_nets, prices, battery, homing_slot, curve, wears)
             for lane in range(LANES):
                 other = tile * LANES + lane
                 costs[row, other] = sums[lane] + (
@@ -93,6 +84,41 @@ def _open(work: Singles, sums: Floats, me: Singles, others: Singles, curve: Curv
         work[_THEIR_LEVEL + lane] = _level(they[OPENING], work[_PER_FULL + lane], curve)
     for index in range(_SCRATCH - _COST):
         work[_COST + index] = sums[index] = 0
+
+
+@inlined
+def _run(
+    work: Singles,
+    sums: Floats,
+    nets: Singles,
+    my_nets: Singles,
+    prices: Singles,
+    battery: tuple[Single, ...],
+    homing_slot: int,
+    curve: Curve,
+    wears: bool,
+) -> None:
+    """The whole period, for one party and one tile."""
+    full, idle = battery[0], False
+    per_full = _per_full(full)
+    for first in range(0, len(prices), _BLOCK):
+        for slot in range(first, min(first + _BLOCK, len(prices))):
+            now = my_nets[slot], prices[slot, 0], prices[slot, 1]
+            if idle or slot % _LOOK == 0:
+                idle = _is_idle(work, nets[slot], my_nets[slot], full)
+            if idle:
+                _idle_step(work, nets[slot], now)
+                continue
+            if slot < homing_slot:
+                _step(work, nets[slot], now, battery, None)
+            else:
+                _step(work, nets[slot], now, battery, homing_slot)
+            if wears:
+                _add_swings(work, per_full, curve)
+        for index in range(_SCRATCH - _COST):
+            sums[index] += work[_COST + index]
+        for index in range(_SCRATCH - _COST):
+            work[_COST + index] = 0
 
 
 @inlined
@@ -122,6 +148,26 @@ def _step(
             their_part = their_first * early + (their_part - their_first) * late
         work[_MINE + lane] = mine + my_part * _pick(charging, trip, -_ONE)
         work[_THEIRS + lane] = theirs + their_part * _pick(charging, their_trip, -_ONE)
+
+
+@inlined
+def _is_idle(work: Singles, nets: Singles, my_net: Single, full: Single) -> bool:
+    """Whether every battery is full in a surplus or empty in a deficit, as in storms and calms."""
+    moves = False
+    for lane in range(LANES):
+        charging = my_net + nets[lane] < _ZERO
+        moves |= work[_MINE + lane] != _pick(charging, full, _ZERO)
+        moves |= work[_THEIRS + lane] != _pick(charging, work[_FULL + lane], _ZERO)
+    return not moves
+
+
+@inlined
+def _idle_step(work: Singles, nets: Singles, now: tuple[Single, ...]) -> None:
+    """All that `_step` does in an idle slot, to the same bits."""
+    my_net, buy, sell = now
+    for lane in range(LANES):
+        net = my_net + nets[lane]
+        work[_COST + lane] += abs(net) * _pick(net < _ZERO, sell, buy)
 
 
 @inlined

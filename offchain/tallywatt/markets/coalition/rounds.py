@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tallywatt.markets.coalition.book import Book, Draft, JointSchedule
+from tallywatt.markets.coalition.book import Book, JointSchedule
 from tallywatt.markets.coalition.promise import Appraiser
 from tallywatt.markets.coalition.quotes import THREADS, Quotes
 from tallywatt.markets.coalition.ranking import Ranking
@@ -68,7 +68,8 @@ class Rounds:
         self.history: list[tuple[Deal, Outcome]] = []
         self._rules, self._matcher, self._peers = inputs.rules.coalitions, matcher, peers
         self._screen = partial(screen, self.book) if screen else None
-        self._last_draft: Draft | None = None
+        # A pair whose quote was inexact usually wins again at once.
+        self._draft = lru_cache(maxsize=1)(self.book.draft)
 
     def signings(self) -> Iterator[JointSchedule]:
         """Run the market, and yield each contract's schedule as it is signed."""
@@ -95,18 +96,12 @@ class Rounds:
                 return None
             if self.gate.admits(draft, len(self.book.contracts) + 1):
                 self.history.append((deal, Outcome.SIGNED))
-                self._last_draft = None
+                self._draft.cache_clear()
                 share_a = deal.kept if deal.proposer == draft.party_a else deal.gain - deal.kept
                 return self.book.sign(draft, share_a)
             self.history.append((deal, Outcome.REFUSED))
             ranking.set_gain(draft.party_a, draft.party_b, 0)
         return None
-
-    def _draft(self, party_a: int, party_b: int) -> Draft:
-        draft = self._last_draft
-        if draft is None or (draft.party_a, draft.party_b) != (party_a, party_b):
-            draft = self._last_draft = self.book.draft(party_a, party_b)
-        return draft
 
     def _requote(self, joint: JointSchedule, quotes: Quotes, ranking: Ranking) -> None:
         """Only the pairs that include one of the two parties have changed."""
