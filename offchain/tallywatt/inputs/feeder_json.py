@@ -14,9 +14,9 @@ from power_grid_model.validation import validate_input_data
 
 from tallywatt.errors import InputError
 from tallywatt.inputs.faults import Faults, listing, quoted
-from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES
 from tallywatt.inputs.tables.cells import clean
-from tallywatt.inputs.tables.unpacking import as_utf8, check_size, unpack
+from tallywatt.inputs.tables.documents import check_json
+from tallywatt.inputs.tables.unpacking import as_utf8, unpack
 from tallywatt.model.feeder import TERMINALS, Bus, Cable, Connection, Device, Feeder, Line, Phase
 
 Component: TypeAlias = dict[str, Any]
@@ -30,8 +30,9 @@ _FORMAT = "Give a folder of IEEE feeder files, or an input dataset that power-gr
 def read_model_file(path: Path) -> Feeder:
     """Read the network. Loads only mark where homes are; generators, sensors and regulators are left out."""
     name, data = unpack(path)[0]
-    check_size(name, len(data), MAX_DOCUMENT_BYTES)
-    dataset, extras = _parse(path, as_utf8(name, data)[0].decode())
+    text = as_utf8(name, data)[0]
+    check_json(name, text)
+    dataset, extras = _parse(path, text.decode())
     _validate(path, {kind: dataset[kind] for kind in _NETWORK if kind in dataset})
     closed = {kind: _closed(dataset.get(kind, ())) for kind in (*_NETWORK, *_LOADS)}
     if not closed["source"]:

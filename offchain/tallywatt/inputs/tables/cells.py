@@ -29,8 +29,10 @@ def clean_all(texts: Sequence[str]) -> list[str]:
 
 def fold(text: str) -> str:
     """Lower-case words without accents or punctuation, for comparing headers."""
-    letters = (c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", "".join(letters)))
+    text = text.casefold()
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", text))
 
 
 def name_key(name: str) -> str:

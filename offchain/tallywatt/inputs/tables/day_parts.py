@@ -55,7 +55,7 @@ def _midnight_closes_the_day(point: Point) -> bool:
 
 def _clock_digits(numbers: Ints) -> Ints | None:
     """The seconds of times written as 0030 or 2400."""
-    seconds: Ints = numbers // 100 * HOUR + numbers % 100 * 60
+    seconds = np.asarray(numbers // 100 * HOUR + numbers % 100 * 60, dtype=np.int64)
     is_clock = len(numbers) > 2 and numbers.max() >= 100 and seconds.max() <= DAY
     return seconds if is_clock and not (numbers % 5).any() and (numbers % 100 < 60).all() else None
 

@@ -8,13 +8,16 @@ from datetime import datetime, time, timedelta
 from itertools import zip_longest
 from typing import Any
 
+import numpy as np
+
 from tallywatt.errors import InputError
-from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES
+from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES, MAX_JSON_DEPTH
 from tallywatt.inputs.tables.stamps import looks_dated
 from tallywatt.inputs.tables.unpacking import check_size
 from tallywatt.inputs.tables.vocabulary import meaning_of
 
 _MAX_SHEET_CELLS = 20_000_000
+_NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
 def _cell_text(value: object) -> str:
@@ -54,9 +57,21 @@ def workbook_rows(name: str, data: bytes) -> dict[str, list[list[str]]]:
     return {title: rows for title, rows in sheets.items() if any(map(any, rows))}
 
 
+def check_json(name: object, data: bytes) -> None:
+    """Ethereum's libraries raise the recursion limit so far that deep JSON would crash the interpreter."""
+    check_size(name, len(data), MAX_DOCUMENT_BYTES)
+    unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NO_STRUCTURE), dtype=np.uint8)
+    steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
+    steps[np.logical_xor.accumulate(marks == ord('"'))] = 0
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
+        problem = f"is JSON nested beyond the limit of {MAX_JSON_DEPTH} levels"
+        raise InputError.at(name, problem, "Check that it is the right file")
+
+
 def json_rows(name: str, data: bytes) -> list[list[str]]:
     """A header and rows, from records at any depth, columns, rows, or one record on each line."""
-    check_size(name, len(data), MAX_DOCUMENT_BYTES)
+    check_json(name, data)
     try:
         document = _parse_json(data.decode())
         if isinstance(document, dict) and _is_list_of(document.get("data"), list) and "columns" in document:
@@ -67,7 +82,7 @@ def json_rows(name: str, data: bytes) -> list[list[str]]:
     except json.JSONDecodeError as error:
         place = f"{name}, line {error.lineno}"
         raise InputError.at(place, f"is not valid JSON ({error.msg})", "Export it again") from error
-    except (RecursionError, ValueError, TypeError) as error:
+    except (ValueError, TypeError) as error:
         raise InputError.at(name, "is JSON that holds no table", "Give a list of records") from error
     header = list(dict.fromkeys(key for record in records for key in record))
     if len(header) * len(records) > _MAX_SHEET_CELLS:
