@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from scripts.benchmarks.game import best_deviation
 from tallywatt.cli.main import main
 from tallywatt.errors import InputError
 from tallywatt.inputs.appliances import Appliance, read_appliances
@@ -80,6 +81,15 @@ def test_no_deviation_pays_in_a_reported_equilibrium(functions, loads_each):
                 costs = deviations(pricing, fixed, loads, outcome.starts, member)
                 assert costs[outcome.starts] <= min(costs.values()) + 2e-9
     assert confirmed >= 5
+
+
+def test_the_benchmarks_check_finds_the_best_deviation_from_an_unplayed_game():
+    pricing, (fixed, loads) = pricing_for("square-root", congestion_kwh=3), random_game(0, 1)
+    unplayed = play(pricing, fixed, loads, max_rounds=0)
+    costs = [deviations(pricing, fixed, loads, unplayed.starts, member) for member in range(len(fixed))]
+    most = max(each[unplayed.starts] - min(each.values()) for each in costs)
+    assert most > 0.001
+    assert best_deviation(pricing.curves(), loads, unplayed) == pytest.approx(most)
 
 
 def test_two_loads_swap_when_neither_gains_alone(monkeypatch):

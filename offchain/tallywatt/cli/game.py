@@ -98,7 +98,7 @@ def _summary(plans: Sequence["DayPlan"], community: "Community") -> str:
         f"Bills ({community.currency})": [sum(day.bills for day in side) / 1e6 for side in sides],
     }
     rows = [
-        (name, f"{old:,.2f}", f"{new:,.2f}", f"{new - old:+,.2f}") for name, (old, new) in figures.items()
+        (name, f"{old:,.2f}", f"{new:,.2f}", f"{new - old:+z,.2f}") for name, (old, new) in figures.items()
     ]
     table = _aligned([("Community", "Before", "After", "Change"), *rows], "<>>>")
     if len(plans) == 1:

@@ -48,7 +48,7 @@ class Clustering:
 def usual_days(community: Community, progress: Progress) -> Floats:
     """Homes x slots of the local day: mean demand from Monday to Thursday, December to March."""
     starts, places = local_starts(community), slots_of_day(community)
-    is_usual = np.asarray(starts.month.isin(_WINTER_MONTHS) & (starts.dayofweek <= _THURSDAY))
+    is_usual = np.asarray(starts.month.isin(_WINTER_MONTHS) & (starts.day_of_week <= _THURSDAY))
     if not is_usual.any():
         progress.notice("There is no Monday to Thursday in December to March, so every day is used.")
     days = np.zeros((len(community.members), 24 * 60 // community.slot_minutes))

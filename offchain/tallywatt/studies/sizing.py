@@ -65,7 +65,7 @@ def size_home(offer: Offer, home: int) -> Result:
 
     def depreciation(sizes: Ints, price: float, lifetime_years: float) -> Ints:
         per_unit = float(price * MILLION / WH_PER_KWH * years / lifetime_years)
-        return np.rint(sizes * per_unit).astype(np.int64)
+        return np.asarray(np.rint(sizes * per_unit), np.int64)
 
     def after_share(share_w: int) -> Ints:
         return net_wh - share_wh(share_w / WH_PER_KWH, profile, minutes)

@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tallywatt.studies.findings import Row, Tables
-from tallywatt.studies.plots.canvas import ORANGE, SKY, groups, legend_below, numbers, panels
+from tallywatt.studies.plots.canvas import BLUE, ORANGE, groups, legend_below, numbers, panels
 
 GAIN = "Gain, % of the greatest possible"
 AXES = {"contracts": "Contracts signed", "participation_percent": "Homes taking part, %"}
 # Negotiation often lies on top of central, and must show against it.
-_LINES = {"central": (SKY, "-"), "coalitions": (ORANGE, "-"), "negotiation": ("black", ":")}
+_LINES = {"central": (ORANGE, "-"), "coalitions": (BLUE, "-"), "negotiation": ("black", ":")}
 
 
 def draw(tables: Tables, _currency: str) -> dict[str, Figure]:
