@@ -13,9 +13,15 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
+from tallywatt.inputs.tables import body
 from tests.inputs.support import demand, read, refusal, series
 
 ZONE = "Europe/Berlin"
+
+
+@pytest.fixture(autouse=True, params=[2**30, 0], ids=["row by row", "as a large file"])
+def parser(request, monkeypatch):
+    monkeypatch.setattr(body, "LARGE_FILE_BYTES", request.param)
 
 
 @dataclass

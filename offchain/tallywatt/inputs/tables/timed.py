@@ -216,5 +216,6 @@ def _contradicts(own: vocabulary.Meaning, written: list[str], text: str) -> bool
 def _may_be_values(name: str) -> bool:
     words = vocabulary.words_of(name)
     is_text = any(kind.any_of(words) for kind in (vocabulary.TIME, vocabulary.LABEL, vocabulary.STATUS))
+    is_text = is_text or (vocabulary.NUMBERED.any_of(words) and not any(map(str.isdigit, words)))
     has_unit = vocabulary.meaning_of(name).unit or words == ["per", "unit"]
     return bool(has_unit) or not (is_text or vocabulary.identifier_rank(name) is not None)
