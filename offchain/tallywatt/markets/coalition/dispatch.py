@@ -55,73 +55,59 @@ def _run(
     homing = homing or Homing(slots, opening_mwh)
     flow, grid, charge = (np.empty((homes, width), np.int64) for width in (slots, slots, slots + 1))
     charge[:, 0] = opening_mwh[members]
-    _dispatch(
-        np.ascontiguousarray(profile_wh),
-        members,
-        group,
-        fleet.capacity_wh[members] * 1000,
-        fleet.limit_wh[members],
-        fleet.efficiency_ppm[members],
-        homing.first_slot,
-        homing.closing_mwh[members],
-        np.empty(homes, np.int64),
-        np.empty(homes, np.int64),
-        flow,
-        grid,
-        charge,
-    )
+    batteries = fleet.capacity_wh[members] * 1000, fleet.limit_wh[members], fleet.efficiency_ppm[members]
+    given = np.ascontiguousarray(profile_wh), members, *batteries, homing.closing_mwh[members]
+    filled = flow, grid, charge, np.empty(homes, np.int64), np.empty(homes, np.int64)
+    _dispatch(group, homing.first_slot, given, filled)
     return Dispatch(flow, grid, charge)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _dispatch(
-    profile: Ints,
-    members: Ints,
-    group: int,
-    full: Ints,
-    limit: Ints,
-    ppm: Ints,
-    homing_slot: int,
-    target: Ints,
-    first_part: Ints,
-    part: Ints,
-    flow: Ints,
-    grid: Ints,
-    charge: Ints,
+def _dispatch(group: int, homing_slot: int, given: tuple[Ints, ...], filled: tuple[Ints, ...]) -> None:
+    homes = len(given[1])
+    if group == homes == 2:
+        # With constant bounds the compiler unrolls the loops, which halves the time for a pair.
+        _dispatch_group(0, 2, homing_slot, given, filled)
+    else:
+        for start in range(0, homes, group):
+            _dispatch_group(start, start + group, homing_slot, given, filled)
+
+
+@inlined
+def _dispatch_group(
+    start: int, end: int, homing_slot: int, given: tuple[Ints, ...], filled: tuple[Ints, ...]
 ) -> None:
-    for start in range(0, len(members), group):
-        end = start + group
-        for slot in range(profile.shape[1]):
-            net = 0
+    profile, members, full, limit, ppm, target = given
+    flow, grid, charge, first_part, part = filled
+    for slot in range(profile.shape[1]):
+        net = 0
+        for home in range(start, end):
+            net += profile[members[home], slot]
+        charging, left = net <= 0, abs(net)
+        sign = -1 if charging else 1
+        for home in range(start, end):
+            bound = full[home] if charging else 0
+            part[home] = _reach(charge[home, slot], bound, charging, limit[home], ppm[home])
+            first_part[home] = 0
+        if slot >= homing_slot:
             for home in range(start, end):
-                net += profile[members[home], slot]
-            charging, left = net <= 0, abs(net)
-            sign = -1 if charging else 1
-            for home in range(start, end):
-                bound = full[home] if charging else 0
-                part[home] = _reach(charge[home, slot], bound, charging, limit[home], ppm[home])
-                first_part[home] = 0
-            if slot >= homing_slot:
-                for home in range(start, end):
-                    first_part[home] = _reach(
-                        charge[home, slot], target[home], charging, part[home], ppm[home]
-                    )
-                    part[home] -= first_part[home]
-                left -= _share_out(left, first_part, start, end)
-            left -= _share_out(left, part, start, end)
-            for home in range(start, end):
-                stored, moved = charge[home, slot], first_part[home] + part[home]
-                if charging:
-                    stored = min(stored + _down(moved * ppm[home], _PPM_PER_MWH), full[home])
-                elif left > 0 and moved < limit[home]:
-                    stored = 0
-                else:
-                    stored -= _up(moved * _MWH_PPM_PER_WH, ppm[home])
-                charge[home, slot + 1], flow[home, slot] = stored, -sign * moved
-                part[home] = max(sign * profile[members[home], slot] - moved, 0) if left else 0
-            _share_out(left, part, start, end)
-            for home in range(start, end):
-                grid[home, slot] = sign * part[home]
+                first_part[home] = _reach(charge[home, slot], target[home], charging, part[home], ppm[home])
+                part[home] -= first_part[home]
+            left -= _share_out(left, first_part, start, end)
+        left -= _share_out(left, part, start, end)
+        for home in range(start, end):
+            stored, moved = charge[home, slot], first_part[home] + part[home]
+            if charging:
+                stored = min(stored + _down(moved * ppm[home], _PPM_PER_MWH), full[home])
+            elif left > 0 and moved < limit[home]:
+                stored = 0
+            else:
+                stored -= _up(moved * _MWH_PPM_PER_WH, ppm[home])
+            charge[home, slot + 1], flow[home, slot] = stored, -sign * moved
+            part[home] = max(sign * profile[members[home], slot] - moved, 0) if left else 0
+        _share_out(left, part, start, end)
+        for home in range(start, end):
+            grid[home, slot] = sign * part[home]
 
 
 @inlined
