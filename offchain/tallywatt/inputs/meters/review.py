@@ -1,5 +1,6 @@
 """A last look at what was made of a table, for headers that its numbers belie."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -11,6 +12,9 @@ from tallywatt.inputs.meters.measure import looks_solar
 from tallywatt.inputs.meters.settings import ASK_CHANNEL, MeterSettings
 from tallywatt.inputs.meters.streams import Stream
 from tallywatt.inputs.meters.track import Track
+from tallywatt.inputs.tables.timed import TimedTable
+from tallywatt.inputs.tables.vocabulary import MULTIPLIER, meaning_of, words_of
+from tallywatt.model.units import Floats, Ints
 
 
 def review(
@@ -30,6 +34,51 @@ def review(
     if kinds == {("demand", True), ("generation", False)}:
         return ["has imports beside production; if that is not the export, own use is paid as a surplus"]
     return []
+
+
+def refuse_a_multiplier(table: TimedTable) -> None:
+    """Some utilities have applied the factor that they list, and others leave that to the reader."""
+    for index, name in enumerate(table.header.names):
+        is_factor = MULTIPLIER.any_of(words_of(name)) and not meaning_of(name).unit
+        if is_factor and not np.isin(np.nan_to_num(_rough_values(table, index)), (0, 1)).all():
+            problem = (
+                f"has a column {quoted(name)}, and does not say whether the readings include that factor"
+            )
+            remedy = 'If they do, name them with columns = ["NAME"] (--column); if not, multiply them first'
+            raise InputError.at(table.sheet.name, problem, remedy)
+
+
+def refuse_export_from_nothing(
+    table: TimedTable, chosen: Sequence[Stream], offered: Sequence[Stream]
+) -> None:
+    """One meter's generation of zero throughout must not hide another column that shows it exporting."""
+    made = [stream for stream in chosen if stream.meaning.channel == "generation"]
+    taken = {(stream.field, stream.labels) for stream in chosen}
+    for stream in offered if made else ():
+        meaning = stream.meaning
+        sign = {"generation": 1, "net-export": 1, "net": -1}.get(meaning.channel or "")
+        is_aside = meaning.is_other or meaning.is_register or not meaning.at_grid
+        if not sign or is_aside or (stream.field, stream.labels) in taken:
+            continue
+        if _flows(table, stream, sign) and not any(_flows(table, s, way) for s in made for way in (1, -1)):
+            problem = f"{quoted(made[0].name)} is zero throughout, but {quoted(stream.name)} shows an export"
+            remedy = 'Set columns = ["NAME", ...] (--column) to those that count'
+            raise InputError.at(table.sheet.name, problem, remedy)
+
+
+def _flows(table: TimedTable, stream: Stream, sign: int) -> bool:
+    return any((sign * _rough_values(table, index, stream.rows) > 0).any() for index in stream.field.columns)
+
+
+def _rough_values(table: TimedTable, index: int, rows: Ints | slice = slice(None)) -> Floats:
+    """Enough to tell signs, zeros and ones, in a column that is not read and so may hold anything."""
+    if index in table.body.floats:
+        return table.body.floats[index][rows]
+    if (column := table.body.columns.get(index)) is None:
+        return np.empty(0)
+    found = (re.match(r"-?\d*[.,]?\d+", text) for text in column.texts)
+    values = np.array([float(number[0].replace(",", ".")) if number else np.nan for number in found])
+    return values.take(column.codes[rows])
 
 
 def _refuse_a_sum_among_its_parts(name: str, streams: Sequence[Stream], tracks: Sequence[Track]) -> None:

@@ -20,7 +20,7 @@ from tallywatt.inputs.meters.remarks import (
     row_statuses,
     sensor_meaning,
 )
-from tallywatt.inputs.meters.review import review
+from tallywatt.inputs.meters.review import refuse_a_multiplier, refuse_export_from_nothing, review
 from tallywatt.inputs.meters.settings import ASK_CHANNEL, ASK_UNIT, MeterSettings
 from tallywatt.inputs.meters.streams import Stream, choose_streams
 from tallywatt.inputs.meters.track import MeterFile, Track
@@ -121,9 +121,14 @@ class _Reader:
         if len(offered) > MAX_METERS:
             raise InputError.at(self.name, f"has more than the limit of {MAX_METERS:,} meters", "Split it")
         place = self.table.sheet.place(self.table.header.line)
-        chosen = [
-            each for streams in offered.values() for each in choose_streams(place, streams, self.settings)
-        ]
+        by_meter = {
+            meter: choose_streams(place, streams, self.settings) for meter, streams in offered.items()
+        }
+        chosen = [stream for streams in by_meter.values() for stream in streams]
+        if not self.settings.columns:
+            refuse_a_multiplier(self.table)
+            for meter, streams in by_meter.items():
+                refuse_export_from_nothing(self.table, streams, offered[meter])
         every = [stream for streams in offered.values() for stream in streams]
         names = list(dict.fromkeys(name for stream in every for name in (stream.field.name, *stream.labels)))
         for wanted in self.settings.columns:

@@ -64,10 +64,28 @@ def find_timing(sheet: Sheet, header: Header, body: Body, spelling: Spelling) ->
     zone = zone_of(sheet, header, body, columns, spelling.timezone) if is_local else spelling.timezone
     timing = Timing(point, chosen, end, columns | ({offsets.column} if offsets else set()), zone, facts=facts)
     if point.parts[-1].kind != "date":
-        return with_dates_completed(timing, body)
+        return _with_dates_of_ends(with_dates_completed(timing, body))
     return with_numbered_rows(sheet, timing, header.names, body) or with_columns_of_times(
         sheet, timing, header.names, body
     )
+
+
+def _with_dates_of_ends(timing: Timing) -> Timing:
+    """A row from 23:45 to 00:00 may carry either date. The right one lets it follow on from another row."""
+    start, end = timing.point, timing.end
+    if not end or start.parts[-1].kind != "time" or start.parts[0].column != end.parts[0].column:
+        return timing
+    rows = np.flatnonzero(start.valid() & end.valid())
+    starts, ends = start.at(rows)[0], end.at(rows)[0]
+    at_midnight = (ends < starts) & (ends % DAY == 0)
+    closing = np.unique(starts[at_midnight])
+    if np.isin(closing - DAY, ends).sum() <= np.isin(closing, ends).sum():
+        return timing
+    day, time = start.parts
+    walls = time.walls.copy()
+    walls[np.unique(time.codes[rows[at_midnight]])] -= DAY
+    point = replace(start, parts=(day, time._replace(walls=walls)))
+    return replace(timing, point=point, facts=[*timing.facts, "each row is dated by its end"])
 
 
 def _kind(name: str, column: Column) -> str | None:

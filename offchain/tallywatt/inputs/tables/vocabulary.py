@@ -138,6 +138,7 @@ BOOKKEEPING = Words("created modified published exported downloaded revision")
 SAYS_ENDS = re.compile(r"end of (the |each )?(interval|period)|(interval|period|hour) ending|intervallende")
 USUALLY_ENDS = Words("messzeitpunkt horodate")
 UTC = Words("utc gmt")
+MULTIPLIER = Words("multipli* wandler* vermenigvuldig* meterfactor zahlerkonstante faktor")
 
 # From the surest name of a home to the least sure.
 _IDENTIFIERS = (
