@@ -7,6 +7,8 @@ sub-package is private, and may change in any release.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from tallywatt.kernel_cache import provide_kernel_cache
+
 if TYPE_CHECKING:
     from tallywatt.chain.keys import Key as Key
     from tallywatt.errors import ChainError as ChainError
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from tallywatt.model.community import Community as Community
     from tallywatt.oracle.setup import Charter as Charter
     from tallywatt.progress import Progress as Progress
+
+provide_kernel_cache()
 
 # Imported on first use, so that the command line starts without pandas and web3.
 _EXPORTS = {

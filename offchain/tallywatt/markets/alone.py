@@ -21,7 +21,7 @@ class Solo:
 
 def energy_cost(residual_wh: Ints, buy_price: Ints, sell_price: Ints) -> Ints:
     """Each member's cost of buying its deficits and selling its surpluses, rounded once."""
-    return round_money((residual_wh * np.where(residual_wh > 0, buy_price, sell_price)).sum(axis=-1))
+    return round_money(residual_wh @ sell_price + np.maximum(residual_wh, 0) @ (buy_price - sell_price))
 
 
 def go_solo(inputs: PeriodInputs, opening_mwh: Ints) -> Solo:

@@ -66,7 +66,7 @@ class State:
     alone_charge_mwh: Ints
     """What would be stored had the member never traded."""
     carry: Ints
-    """A running amount of money that a mechanism may keep for a member; otherwise zero."""
+    """A running amount that a mechanism may keep for a member, in a unit of its own; otherwise zero."""
 
     @classmethod
     def empty(cls, members: int) -> "State":
