@@ -13,7 +13,8 @@ import {Terms} from "./libraries/Types.sol";
 abstract contract Governance is Ownable2Step {
     uint256 private constant SHORTEST_WAIT = 1 hours;
     uint256 private constant LONGEST_DELAY = 730 days;
-    uint256 private constant MAX_ORACLES = 32;
+    /// @dev Their addresses travel with the creation code, which is close to the size that a chain accepts.
+    uint256 private constant MAX_ORACLES = 16;
 
     /// @notice How long a change of terms, or a withdrawal from the reserve, is public before it can happen.
     uint256 public immutable CHANGE_DELAY;

@@ -251,29 +251,33 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
     }
 
     /// @dev The grid account waits first; then this period's other creditors, in proportion. Their balances
-    /// grew by at least `uncovered`, so it can always be withheld in full.
+    /// grew by at least `uncovered`, so it can always be withheld in full. `owed` is overwritten.
     function _defer(uint256 uncovered, int256 gridCredit, bytes calldata roster, int256[] memory owed) private {
         totalDeferred += uncovered.toUint128();
-        uint256 shared = uncovered - _withhold(GRID, Math.min(uncovered, _gained(GRID, gridCredit)));
-        if (shared == 0) return;
-        uint256 total = 0;
-        for (uint256 i; i < owed.length; ++i) {
-            total += _gained(roster.uint16At(i * Codec.ID_BYTES), -owed[i]);
+        // Gains are parts of 64-bit balances, and no part is more than what remains.
+        unchecked {
+            uint256 gridPart = Math.min(uncovered, _gained(GRID, gridCredit));
+            _money.move(GRID, -int256(gridPart));
+            _deferred.move(GRID, int256(gridPart));
+            uint256 shared = uncovered - gridPart;
+            if (shared == 0) return;
+            uint256 total = 0;
+            for (uint256 i; i < owed.length; ++i) {
+                uint256 gained = _gained(roster.uint16At(i * Codec.ID_BYTES), -owed[i]);
+                (owed[i], total) = (int256(gained), total + gained);
+            }
+            int256[] memory credits = new int256[](owed.length);
+            uint256 remaining = shared;
+            for (uint256 i; i < owed.length; ++i) {
+                uint256 part = Math.min(remaining, (uint256(owed[i]) * shared + total - 1) / total);
+                (owed[i], credits[i], remaining) = (int256(part), -int256(part), remaining - part);
+            }
+            // The balances' growth is known: `shared` leaves one book and enters the other.
+            // slither-disable-start unused-return
+            _money.debitEach(roster, owed);
+            _deferred.debitEach(roster, credits);
+            // slither-disable-end unused-return
         }
-        uint256 remaining = shared;
-        for (uint256 i; i < owed.length && remaining != 0; ++i) {
-            uint256 account = roster.uint16At(i * Codec.ID_BYTES);
-            uint256 part = Math.ceilDiv(_gained(account, -owed[i]) * shared, total);
-            remaining -= _withhold(account, Math.min(remaining, part));
-        }
-    }
-
-    function _withhold(uint256 account, uint256 amount) private returns (uint256) {
-        if (amount != 0) {
-            _money.move(account, -int256(amount));
-            _deferred.move(account, int256(amount));
-        }
-        return amount;
     }
 
     function _open(uint256 account) private {
@@ -302,7 +306,9 @@ abstract contract Ledger is IAccountOpener, ReentrancyGuardTransient {
 
     /// @dev How much of a credit that was just booked went above zero.
     function _gained(uint256 account, int256 credit) private view returns (uint256) {
-        return credit <= 0 ? 0 : uint256(Rounding.positivePart(SignedMath.min(credit, _money.get(account))));
+        if (credit <= 0) return 0;
+        int256 balance = _money.get(account);
+        return uint256(balance < credit ? Rounding.positivePart(balance) : credit);
     }
 
     /// @dev Earlier creditors keep their place ahead of new shortfalls and of the operator.

@@ -126,6 +126,8 @@ contract Referee {
         int256[] memory supply = new int256[](residualWh.length);
         int256[] memory demand = new int256[](residualWh.length);
         for (uint256 slot; slot < residualWh.length; ++slot) {
+            // Under NRGcoin a slot's prices are averages for the reports, and no amount depends on them.
+            // slither-disable-next-line unused-return
             (supply[slot], demand[slot],,) = slots.slotAt(slot);
             if (!_fits(residualWh[slot], supply[slot], demand[slot])) return Flaw.Totals;
         }

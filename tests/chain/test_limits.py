@@ -7,11 +7,12 @@ import pytest
 
 from tallywatt.chain.history import History
 from tallywatt.chain.keys import throwaway
+from tallywatt.chain.node import MAX_TRANSACTION_GAS
 from tallywatt.chain.queue import MAX_PENDING, publish_annex
 from tallywatt.chain.refusal import Refusal
 from tallywatt.oracle.setup import Charter
 from tests.chain.deployed import ARBITER, ORACLE, connect, deploy, proposing, undone
-from tests.chain.drafts import bills, claim_of, draft_of
+from tests.chain.drafts import bills, claim_of, coins, draft_of
 from tests.markets.nrgcoin.paper import PAIRS
 from tests.support import make_inputs
 
@@ -73,7 +74,21 @@ def test_the_longest_queue_is_voided_at_once(contracts, node):
     assert settlement.call("stakes", ORACLE.address) == settlement.call("heldBack", 1) == MAX_PENDING
 
 
+def test_one_debtor_cannot_make_the_largest_roster_too_dear_to_finalise(node):
+    """A correction moves everyone's coins, and the grid account cannot pay the refunds."""
+    eighth = 2048 // 8
+    contracts, _ = deploy(node, Charter(proposer_bond=1), members=eighth)
+    settlement, first = contracts.settlement, coins([10**6] * eighth, [10**5] * eighth)
+    contracts.top_up_stake(ORACLE, 2)
+    for draft in (first, coins([10**5] * eighth, [10] * eighth).correcting(first).placed([first], 0)):
+        settlement.send(ORACLE, *proposing(contracts, draft))
+        node.skip_to(node.now() + Charter().window)
+        receipt = settlement.send(ARBITER, "finalise", *draft.finalising)
+    assert all(settlement.call("balances", 1, eighth)[1])
+    assert 8 * receipt.gas_used < MAX_TRANSACTION_GAS
+
+
 def test_the_creation_code_leaves_room_for_the_most_oracles(node):
-    oracles = tuple(throwaway(f"oracle {number}").address for number in range(32))
+    oracles = tuple(throwaway(f"oracle {number}").address for number in range(16))
     contracts, _ = deploy(node, Charter(oracles=oracles), members=0)
     assert set(contracts.registry.call("oracles")) == set(oracles)
