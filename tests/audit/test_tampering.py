@@ -2,15 +2,19 @@
 
 import json
 import shutil
+from dataclasses import replace
+from datetime import date
 
 import pytest
 
+from tallywatt.audit.proposal import period_name
 from tallywatt.chain.abi import interface
 from tallywatt.chain.record import ChainRecord
 from tallywatt.inputs.community import load_community
 from tallywatt.inputs.starter import write_starter
 from tallywatt.jobs.auditing import audit_community
 from tallywatt.jobs.trial import run_community
+from tallywatt.model.community import midnight
 from tests.street import day, rewrite
 from tests.support import invoke
 
@@ -165,3 +169,112 @@ def test_a_node_that_dropped_a_log(out):
     assert "number of final proposals" in [
         finding.field for finding in audit_community(out, public_only=True).findings
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "column"), [("energy.csv", "import_kwh"), ("balances.csv", "balance"), ("contracts.csv", "gain")]
+)
+def test_a_cell_in_any_other_table(out, name, column):
+    rewrite(out / name, lambda rows: [rows[0] | {column: "77"}, *rows[1:]])
+    assert [(f.field, f.found) for f in audit_community(out).findings] == [(f"{column} in {name}", "77")]
+
+
+def test_a_row_or_column_that_is_gone(out):
+    rewrite(out / "bills.csv", lambda rows: rows[:7] + rows[8:])
+    rewrite(out / "contracts.csv", lambda rows: [{k: v for k, v in r.items() if k != "gain"} for r in rows])
+    assert [(f.period, f.member, f.field) for f in audit_community(out).findings] == [
+        (PERIOD, "Home 02", "row in bills.csv"),
+        ("contracts.csv", "", "header"),
+    ]
+
+
+def test_an_edited_summary_is_named_and_hides_nothing(out):
+    edit_json(out / "summary.json", lambda d: d.update(bill_total=1, periods=d["periods"][:-1]))
+    rewrite(out / "bills.csv", lambda rows: [rows[0] | {"bill": "9"}, *rows[1:]])
+    assert [f.field for f in audit_community(out).findings] == [
+        "bill in bills.csv",
+        "entry in summary.json",
+        "bill_total",
+    ]
+
+
+def test_tables_are_still_compared_after_the_chain_has_moved_on(street):
+    street.settle(last=1, keep_pending=True)
+    invoke("finalise", *street.flags)
+    assert street.audit().ok
+    rewrite(street.out / "prices.csv", lambda rows: [rows[0] | {"buy": "9"}, *rows[1:]])
+    assert [f.field for f in street.audit().findings] == ["buy in prices.csv"]
+    edit_json(street.out / "history.json", lambda d: add_one(d["holdings"]["money"], 1))
+    assert [f.field for f in street.audit().findings] == ["balance in history.json"]
+    edit_json(street.out / "history.json", lambda d: d["logs"].pop(-2))
+    assert [(f.period, f.field) for f in street.audit().findings] == [("history.json", "logs")]
+
+
+def test_saving_everything_again_with_other_tools_is_harmless(out):
+    def as_javascript(text):
+        return int(number) if (number := float(text)).is_integer() else number
+
+    for path in list(out.rglob("*.json")):
+        document = json.loads(path.read_text(), parse_float=as_javascript)
+        path.write_text(json.dumps(document, indent=4), encoding="utf-8-sig", newline="\r\n")
+        path.with_name(f"._{path.name}").write_bytes(b"\0what macOS leaves on a stick")
+    rewrite(out / "bills.csv", lambda rows: [r | {"bill": float(r["bill"]), "note": "x"} for r in rows[::-1]])
+    assert audit_community(out).findings == ()
+
+
+def test_swapped_evidence(out):
+    one, other, _ = sorted((out / "evidence").iterdir())
+    texts = one.read_text(), other.read_text()
+    one.write_text(texts[1])
+    other.write_text(texts[0])
+    named = [(f.period, f.field) for f in audit_community(out).findings]
+    assert named == [("2024-06-03", "evidence"), (PERIOD, "evidence")]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda d: d["settings"]["rules"].update(mechanism="nrgcoin"),
+        lambda d: d["settings"]["rules"].update(mechanism="none"),
+        lambda d: d["outcome"]["figures"].update(max_gain=float("nan")),
+        lambda d: d["import_price"].append(d["import_price"].pop() + 2**40),
+    ],
+)
+def test_evidence_that_makes_no_sense_is_a_finding(out, edit):
+    assert [(f.period, f.field) for f in findings_after(out, edit)] == [(PERIOD, "evidence")]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda d: [d["holdings"][key].pop() for key in ("money", "deferred", "coins")],
+        lambda d: d["holdings"].update(reserve="0"),
+        lambda d: d["logs"][0].update(topics=d["logs"][0]["topics"][:1]),
+    ],
+)
+def test_a_damaged_history_is_refused(out, edit):
+    edit_json(out / "history.json", edit)
+    assert "history.json: the file is damaged" in invoke("audit", out, expect=2)
+
+
+@pytest.mark.parametrize(
+    ("edit", "code"),
+    [
+        (lambda leaf: leaf.update(period="2024-06-04"), 1),
+        (lambda leaf: leaf["demand_wh"].append(leaf["demand_wh"].pop() + 0.9), 2),
+        (lambda leaf: leaf["import_price"].append(leaf["import_price"].pop() + 2**40), 2),
+        (lambda leaf: leaf.update(salt=leaf["salt"][:-2]), 2),
+    ],
+)
+def test_a_leaf(out, edit, code):
+    path = out / "leaves.json"
+    invoke("leaf", out, "--member", "Home 01", "--out", path)
+    edit_json(path, lambda d: edit(d["periods"][0]))
+    invoke("verify", path, "--deployment", out, expect=code)
+
+
+@pytest.mark.parametrize("zone", ["Pacific/Honolulu", "Europe/London", "Pacific/Auckland"])
+def test_the_chain_names_a_period_by_its_local_day(honest, zone):
+    proposal, start = ChainRecord.read(honest).history.queue[0], midnight(date(2024, 1, 5), zone)
+    inputs = proposal.header.inputs._replace(start=start, end=start + 86_400)
+    assert period_name(replace(proposal, header=proposal.header._replace(inputs=inputs))) == "2024-01-05"

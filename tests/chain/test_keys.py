@@ -11,7 +11,7 @@ from tallywatt.chain.contracts import Contracts
 from tallywatt.chain.keys import Key, Keyring, load_keys, throwaway
 from tallywatt.chain.node import Node, Unreachable
 from tallywatt.chain.sending import Patience, send
-from tallywatt.errors import InputError
+from tallywatt.errors import ChainError, InputError
 from tallywatt.oracle.setup import Charter
 from tests.nodes import PATH, free_port
 from tests.street import Street, assert_balances_match_bills, rewrite
@@ -88,6 +88,11 @@ def test_elsewhere_every_role_needs_its_own_key_and_the_window_is_real(tmp_path,
     roles = {"token": token, "grid": grid.address, "arbiter": arbiter.address, "oracles": (oracle.address,)}
     with pytest.raises(InputError, match="well-known"):
         street.deploy(keys=[operator], charter=Charter(meter=throwaway("meter").address, **roles))
+    with pytest.raises(InputError, match="no ERC-20"):
+        street.deploy(
+            keys=[operator], charter=Charter(meter=meter.address, **roles | {"token": grid.address})
+        )
+    assert not street.out.exists()
     street.deploy(keys=[operator], charter=Charter(meter=meter.address, **roles))
     contracts: Contracts = street.connect().contracts
     for key in (oracle, grid, *homes):
@@ -97,7 +102,10 @@ def test_elsewhere_every_role_needs_its_own_key_and_the_window_is_real(tmp_path,
         invoke("join", *street.flags, env=env)
         invoke("deposit", 20, *street.flags, env=env)
     assert "only on a devnet" in invoke("balance", "--member", "Home 01", *street.flags, expect=2)
-    assert len(street.settle(last=2, keys=[oracle, meter]).history.pending) == 2
+    with pytest.raises(ChainError, match=r"takes 231\.000000 .* holds 230\.000000"):
+        contracts.provide(grid, 231_000_000)
+    # The oracle's wallet pays for two bonds, so the third day waits for the first to be final.
+    assert len(street.settle(last=3, keys=[oracle, meter]).history.pending) == 2
     assert "From 20" in invoke(
         "change",
         "--quorum",
@@ -110,6 +118,9 @@ def test_elsewhere_every_role_needs_its_own_key_and_the_window_is_real(tmp_path,
     assert "announced new terms" in invoke("status", *street.flags)
     node.ask("evm_increaseTime", 3 * 86_400 + 60)
     node.ask("evm_mine")
-    assert street.settle(last=2, keys=[oracle]).history.pending == []
+    assert len(street.settle(last=3, keys=[oracle]).history.pending) == 1
+    node.ask("evm_increaseTime", 3 * 86_400 + 60)
+    node.ask("evm_mine")
+    assert street.settle(last=3, keys=[oracle]).history.pending == []
     assert_balances_match_bills(street.out)
     assert street.audit().findings == ()

@@ -40,6 +40,8 @@ def test_help_loads_no_heavy_library():
         ("clear my/community.toml --out o --from 2030-01-01", "2024-06-09"),
         ("clear my/community.toml --out o --set tariff.exprot=1", "export"),
         ("clear my/community.toml --out my/members.csv", "is a file"),
+        ("run my/community.toml --out my/members.csv/o", "is a file"),
+        ("deploy my/community.toml --out o --rpc http://[", "http://127"),
         ("settle my/community.toml --out o", "tallywatt deploy"),
         ("deploy my/community.toml --out o --rpc 127.0.0.1", "http://"),
         ("deploy my/community.toml --out o --meter 0x1234", "40 hex digits"),

@@ -102,3 +102,38 @@ def test_nothing_is_built_on_altered_evidence(street):
     path.write_text(path.read_text().replace('"carry":[0,', '"carry":[1,'))
     with pytest.raises(InputError, match="not what was signed"):
         street.settle(last=2)
+
+
+def test_no_table_is_written_from_altered_evidence(street):
+    street.settle(last=2)
+    before, path = bills(street.out), min((street.out / "evidence").iterdir())
+    path.write_text(path.read_text().replace('"bill":[', '"bill":[1').replace("[1-", "[1"))
+    with pytest.raises(InputError, match="not what was signed"):
+        street.settle(first=2, last=2)
+    assert bills(street.out) == before
+
+
+def test_a_generator_that_is_gone_keeps_its_place_in_the_past(street):
+    generated = street.settle(last=1).summary["energy_kwh"]["generation"]
+    rewrite(street.source / "members.csv", lambda m: [{k: r[k] for k in r if k != "solar_kw"} for r in m])
+    street.toml.write_text(street.toml.read_text().replace('[generators.solar]\nprofile = "solar.csv"', ""))
+    street.set_reading("Home 01", "2024-06-03T01:00", "0.9")
+    result = street.settle(last=1, correct=True)
+    assert (revisions(result), result.summary["energy_kwh"]["generation"]) == ([1], generated)
+
+
+def test_archiving_a_leavers_readings_takes_away_no_estimate(street):
+    street.set_reading("Home 02", "2024-06-03T12:00", "")
+    street.settle(last=1)
+    rewrite(street.source / "members.csv", lambda m: [m[0], m[1] | {"left": "2024-06-03"}, *m[2:]])
+    rewrite(street.source / "readings.csv", lambda r: [x for x in r if x["member"] != "Home 02"])
+    assert revisions(street.settle(last=1, correct=True)) == [0]
+
+
+def test_a_new_mechanism_does_not_misread_the_old_ones_tally(tmp_path, anvil):
+    street = Street(tmp_path, anvil, "coalitions").deploy()
+    street.settle(last=1)
+    street.mechanism = "flexi-user"
+    second = street.settle(last=2).table("bills").query("period == '2024-06-04'")
+    assert (second.bill < second.alone).all(), "some homes' gains went to repay a debt that nobody had"
+    assert street.audit().findings == ()

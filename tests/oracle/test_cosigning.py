@@ -64,9 +64,22 @@ def test_the_meter_authority_refuses_readings_that_are_not_its_own(street):
 def test_the_meter_authority_refuses_other_tariffs(street):
     street.settings = ("tariff.export=0.01",)
     street.settle(last=1, keys=[PROPOSER])
-    assert "tariffs_hash" in sign(street, METER, "--community", street.toml, expect=1)
+    refusal = sign(street, METER, "--community", street.toml, expect=1)
+    assert "export_price in slot 1: expected 50000, found 10000" in refusal
+    assert "setting lowest_price" in refusal
 
 
 def test_a_stranger_cannot_sign(street):
     street.settle(last=1, keys=[PROPOSER])
     assert "the meter authority or an oracle" in sign(street, Key(b"\x55" * 32), expect=2)
+
+
+def test_drafts_from_earlier_readings_hold_nobody_up(street):
+    for kwh in ("0.1", "0.2", "0.3"):
+        street.set_reading("Home 02", "2024-06-03T01:00", kwh)
+        street.settle(last=2, keys=[PROPOSER])
+    assert len(list((street.out / "evidence").iterdir())) == 6
+    assert sign(street, METER, "--community", street.toml).count("Signed") == 2
+    assert sign(street, SECOND).count("Signed") == 2
+    assert len(street.settle(last=1, keys=[PROPOSER]).history.queue) == 1
+    assert sign(street, THIRD).count("Signed") == 1

@@ -4,12 +4,8 @@ import pytest
 
 from tallywatt.chain.keys import Key
 from tallywatt.errors import InputError
-from tallywatt.evidence.store import EvidenceStore
 from tallywatt.jobs import accounts
 from tallywatt.model.community import local_day
-from tallywatt.oracle.drafting import Drafter
-from tallywatt.oracle.settler import Settler
-from tallywatt.progress import SILENT
 from tests.street import Street, assert_balances_match_bills, millionths, rewrite, rows
 from tests.support import invoke
 
@@ -55,10 +51,8 @@ def test_a_member_with_no_deposit_holds_up_nobody(tmp_path, anvil):
     street = Street(tmp_path, anvil)
     rewrite(street.source / "members.csv", lambda m: [*m[:2], m[2] | {"solar_kw": "20"}, *m[3:]])
     street.deploy(deposit=0)
+    street.settle(last=2)
     connection = street.connect()
-    store = EvidenceStore(street.out / "evidence", connection.contracts.domain)
-    drafter = Drafter(street.load(last=2), store, True, False, SILENT)
-    Settler(connection.follower, connection.keyring, drafter, True, SILENT).settle()
     assert not connection.history.pending
     debtor, seller = (accounts.member_key(connection, name).address for name in ("Home 02", "Home 03"))
     debt = -accounts.Standing.of(connection, debtor).balance
@@ -94,3 +88,12 @@ def test_a_member_with_its_own_key_must_join_before_it_is_billed(tmp_path, anvil
     street.settle(last=2)
     assert max(splits("2024-06-04")) > 1
     assert street.audit().findings == ()
+
+
+def test_a_member_gone_from_the_file_and_a_week_cut_short_are_pointed_out(street):
+    street.settle(last=1)
+    rewrite(street.source / "members.csv", lambda members: members[:-1])
+    flags = ("--out", street.out, "--rpc", street.rpc, "--period", "week", "--to", "2024-06-05")
+    output = invoke("settle", street.toml, *flags)
+    assert "Home 06 (account 6) is no longer in the members file" in output
+    assert "The period from 2024-06-04 ends early" in output

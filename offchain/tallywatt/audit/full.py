@@ -40,13 +40,7 @@ def _audit_period(proposal: Proposal, before: Proposal | None, store: EvidenceSt
         return
     claim, label = evidence.claim, evidence.claim.inputs.label
     if evidence.domain != store.domain:
-        yield Finding(
-            label,
-            "",
-            "chain and contract in the evidence",
-            str(tuple(store.domain)),
-            str(tuple(evidence.domain)),
-        )
+        yield Finding(label, "", "deployment in the evidence", str(store.domain), str(evidence.domain))
     yield from compare_headers(label, proposal.header, evidence.header, "in the evidence")
     yield from _check_signatures(proposal, evidence, store)
     place = Place.of(proposal.header)
@@ -78,6 +72,12 @@ def _open(proposal: Proposal, store: EvidenceStore) -> Evidence | Finding:
         raise
     except InputError as error:
         evidence, found = None, error.faults[0].problem
+    if (
+        evidence
+        and (own := evidence.header).id != proposal.id
+        and evidence.claim.header(Place.of(own)) == own
+    ):
+        found, evidence = f"that for {short_id(own.id)}, of {evidence.claim.inputs.label}", None
     return evidence or Finding(
         period_name(proposal), "", "evidence", f"a file for {short_id(proposal.id)}", found
     )

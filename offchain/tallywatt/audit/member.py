@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from eth_hash.auto import keccak
@@ -15,7 +16,11 @@ from tallywatt.evidence.recompute import Finding
 from tallywatt.markets.alone import energy_cost
 from tallywatt.markets.sdr import slot_prices
 from tallywatt.model.clearing import Checks
+from tallywatt.model.community import midnight
 from tallywatt.model.units import Ints, format_money
+
+# The chain knows no time zone, and these are the seconds by which one can be ahead of UTC.
+_ZONE_OFFSETS = range(-11 * 3600, 14 * 3600 + 1)
 
 
 @dataclass(frozen=True)
@@ -73,9 +78,9 @@ def _authenticate(
         return
     inputs, result = proposal.header
     signed = {
+        "period": midnight(date.fromisoformat(entry.period), "UTC") - inputs.start in _ZONE_OFFSETS,
         "place on the roster": proposal.body.accounts[leaf.position : leaf.position + 1] == [account],
-        "readings": 0 <= account < 2**16
-        and root_from(leaf.readings_hash(account), leaf.readings_proof) == inputs.readings_root,
+        "readings": root_from(leaf.readings_hash(account), leaf.readings_proof) == inputs.readings_root,
         "tariffs": keccak(pack_int40(entry.import_price, entry.export_price)) == inputs.tariffs_hash,
     }
     if signed["readings"]:

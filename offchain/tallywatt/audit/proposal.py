@@ -21,9 +21,9 @@ _Mismatch: TypeAlias = tuple[str, str, object, object]
 
 
 def period_name(proposal: Proposal) -> str:
-    """The chain knows no time zone, so this is the UTC date at the middle of the period's first day."""
+    """The chain knows no time zone, so this is the first day's date in any from UTC-10 to UTC+13:45."""
     inputs = proposal.header.inputs
-    return f"{datetime.fromtimestamp(min(inputs.start + 43_200, inputs.end - 1), UTC):%Y-%m-%d}"
+    return f"{datetime.fromtimestamp(min(inputs.start + 49_500, inputs.end - 1), UTC):%Y-%m-%d}"
 
 
 def check_proposal(domain: Domain, logged_id: bytes, history: History) -> list[Finding]:

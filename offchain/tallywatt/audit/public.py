@@ -7,6 +7,7 @@ from tallywatt.audit.books import Books, positive_sum
 from tallywatt.audit.proposal import check_proposal, period_name
 from tallywatt.chain.history import History
 from tallywatt.chain.record import ChainRecord
+from tallywatt.evidence.formats import DAMAGE
 from tallywatt.evidence.recompute import Finding
 from tallywatt.model.units import format_money
 
@@ -15,6 +16,14 @@ _NOWHERE = "0x" + "0" * 40
 
 def audit_public(record: ChainRecord) -> list[Finding]:
     """A wrong proposal that was voided has been dealt with, and is no finding."""
+    try:
+        return _replay(record)
+    except DAMAGE as error:
+        found = f"some missing or altered ({type(error).__name__})"
+        return [Finding(f"block {record.block}", "", "logs", "those that the contracts wrote", found)]
+
+
+def _replay(record: ChainRecord) -> list[Finding]:
     history, books = History(), Books()
     by_proposal: dict[bytes, list[Finding]] = {}
     findings = []
@@ -44,6 +53,7 @@ def audit_public(record: ChainRecord) -> list[Finding]:
 def _check_queue(record: ChainRecord, history: History) -> Iterator[Finding]:
     """A node that dropped logs would show here."""
     counts = {
+        "accounts": (len(history.accounts), len(record.holdings.money)),
         "proposals": (len(history.queue), record.holdings.proposals),
         "final proposals": (len(history.queue) - len(history.pending), record.holdings.final),
     }

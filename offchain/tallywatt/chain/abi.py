@@ -68,7 +68,7 @@ class Interface:
         entry = self.events.get(log.topics[0]) if log.topics else None
         if entry is None:
             return None
-        fields = {}
+        fields: Json = {}
         for indexed, data in ((True, b"".join(log.topics[1:])), (False, log.data)):
             inputs = [item for item in entry["inputs"] if item["indexed"] == indexed]
             fields.update(zip((item["name"] for item in inputs), _decode(inputs, data), strict=True))
@@ -95,7 +95,7 @@ def interface(name: str) -> Interface:
 
 def decode_error(data: bytes) -> tuple[str, dict[str, str]]:
     """The name of a revert, and its values as text."""
-    standard = {"name": "Error", "inputs": [{"name": "reason", "type": "string"}]}
+    standard: Json = {"name": "Error", "inputs": [{"name": "reason", "type": "string"}]}
     known = {_topic(standard)[:4]: standard}
     for name in CONTRACTS:
         known |= interface(name).errors

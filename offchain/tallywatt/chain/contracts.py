@@ -16,6 +16,7 @@ from tallywatt.chain.sending import Patience, Receipt, send
 from tallywatt.errors import ChainError, InputError
 from tallywatt.evidence.formats import Json, read_document, to_hex, write_document
 from tallywatt.evidence.header import Domain
+from tallywatt.model.units import format_money
 
 DEPLOYMENT_FILE = "deployment.json"
 CONTRACT_VERSION = 1
@@ -39,6 +40,10 @@ class Terms(NamedTuple):
 
 class NotDeployed(ChainError):
     """There is no settlement contract at the address."""
+
+
+class ShortOfTokens(ChainError):
+    """A wallet cannot pay what is asked of it."""
 
 
 def parse_address(text: str, place: str) -> str:
@@ -71,8 +76,8 @@ class Deployment:
             )
 
         def parse(document: Json) -> Deployment:
-            domain = Domain(int(document["chain_id"]), parse_address(document["contract"], str(path)))
-            return cls(domain, bool(document["embedded"]))
+            parse_address(document["contract"], str(path))
+            return cls(Domain.of(document), document["embedded"] is True)
 
         return read_document(path, "deployment", parse)
 
@@ -161,7 +166,12 @@ class Contracts:
     def provide(self, key: Key, amount: int) -> None:
         """Let the settlement contract take this much of a key's tokens. Play money is minted as needed."""
         units = amount * self.scale
-        if self.has_play_money and (held := self.token.call("balanceOf", key.address)) < units:
+        if (held := self.token.call("balanceOf", key.address)) < units:
+            if not self.has_play_money:
+                raise ShortOfTokens(
+                    f"this takes {format_money(amount)} of the token {self.token.address}, and the wallet "
+                    f"{key.address} holds {format_money(held // self.scale)}. Send it more."
+                )
             self.token.send(key, "mint", key.address, units - held)
         self.approve(self.token, key, units)
 

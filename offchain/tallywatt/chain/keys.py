@@ -88,9 +88,9 @@ def missing_key(what: str) -> InputError:
     )
 
 
-def refuse_well_known(addresses: Iterable[str]) -> None:
+def refuse_well_known(addresses: Iterable[str], *also: Key) -> None:
     for address in addresses:
-        if address in _well_known():
+        if address in _well_known() or any(address == key.address for key in also):
             problem = "this is a well-known development key, so anyone could take what it holds"
             raise InputError.at(address, problem, "Make one of your own with `tallywatt keygen`")
 

@@ -47,7 +47,10 @@ class Node:
 
     @staticmethod
     def connect(url: str) -> "Node":
-        parts = urlsplit(url)
+        try:
+            parts = urlsplit(url)
+        except ValueError:
+            parts = urlsplit("")
         if parts.scheme not in ("http", "https") or not parts.hostname:
             raise InputError.at("--rpc", "this is not an HTTP address", "Give one like http://127.0.0.1:8545")
         retries = ExceptionRetryConfiguration(errors=(RequestException,), retries=3, backoff_factor=0.2)
@@ -58,6 +61,8 @@ class Node:
     def ask(self, method: str, *parameters: object) -> Any:
         with self._reachable():
             response = self._request(RPCEndpoint(method), list(parameters))
+        if not isinstance(response, dict) or not ("result" in response or response.get("error")):
+            raise Unreachable(f"what answers at {self.name} is not a JSON-RPC node. Check --rpc.")
         if not (error := response.get("error")):
             return response.get("result")
         data = error.get("data") if isinstance(error, dict) else None
@@ -65,7 +70,7 @@ class Node:
         if isinstance(data, str) and data.startswith("0x") and len(data) >= 10:
             raise Refusal(from_hex(data))
         raise NodeError(
-            f"{self.name} refused {method}: {error['message'] if isinstance(error, dict) else error}"
+            f"{self.name} refused {method}: {error.get('message') if isinstance(error, dict) else error}"
         )
 
     @cached_property

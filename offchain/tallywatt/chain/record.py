@@ -4,11 +4,13 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
+from eth_abi.exceptions import DecodingError
+
 from tallywatt.chain.abi import Event, Log, interface
 from tallywatt.chain.contracts import Contracts
 from tallywatt.chain.follower import Follower
 from tallywatt.chain.history import History, decode_events
-from tallywatt.evidence.formats import Json, from_hex, read_document, to_hex, write_document
+from tallywatt.evidence.formats import Json, from_hex, read_document, to_hex, whole_number, write_document
 from tallywatt.evidence.header import Domain
 
 HISTORY_FILE = "history.json"
@@ -89,16 +91,20 @@ class ChainRecord:
     def read(cls, folder: Path) -> "ChainRecord":
         def parse(document: Json) -> ChainRecord:
             record = cls(
-                Domain(int(document["chain_id"]), str(document["contract"])),
-                int(document["block"]),
+                Domain.of(document),
+                whole_number(document["block"]),
                 list(map(_parse_log, document["logs"])),
                 list(map(_parse_log, document["coin_logs"])),
-                Holdings(**document["holdings"]),
-                dict(document["coin_wallets"]),
+                _parse_holdings(document["holdings"]),
+                _amounts(document["coin_wallets"]),
                 bool(document["is_shipped_code"]),
             )
-            if not record.history.accounts:
-                raise ValueError("it holds no deployment")
+            try:
+                accounts, _ = record.history.accounts, record.coin_transfers
+            except DecodingError as error:
+                raise ValueError("a log cannot be decoded") from error
+            if len(accounts) != len(record.holdings.money) or not accounts:
+                raise ValueError("its logs and its balances are not of the same accounts")
             return record
 
         return read_document(folder / HISTORY_FILE, "history", parse)
@@ -151,6 +157,21 @@ def _dump_log(log: Log) -> Json:
 
 
 def _parse_log(fields: Json) -> Log:
+    topics, data = tuple(map(from_hex, fields["topics"])), from_hex(fields["data"])
     return Log(
-        **fields | {"topics": tuple(map(from_hex, fields["topics"])), "data": from_hex(fields["data"])}
+        str(fields["address"]), topics, data, whole_number(fields["block"]), str(fields["transaction"])
     )
+
+
+def _parse_holdings(fields: Json) -> Holdings:
+    columns = ("money", "deferred", "coins")
+    if len({len(fields[name]) for name in columns}) > 1:
+        raise ValueError("its lists of balances differ in length")
+    parsed: Json = {name: [whole_number(amount, signed=True) for amount in fields[name]] for name in columns}
+    parsed["stakes"] = _amounts(fields["stakes"])
+    parsed |= {name: whole_number(value) for name, value in fields.items() if name not in parsed}
+    return Holdings(**parsed)
+
+
+def _amounts(by_holder: Json) -> dict[str, int]:
+    return {holder: whole_number(amount) for holder, amount in by_holder.items()}

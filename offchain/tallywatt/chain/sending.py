@@ -9,12 +9,13 @@ from eth_hash.auto import keccak
 
 from tallywatt.chain.abi import checksummed
 from tallywatt.chain.keys import Key
-from tallywatt.chain.node import MAX_TRANSACTION_GAS, Node, NodeError
+from tallywatt.chain.node import MAX_TRANSACTION_GAS, Node, NodeError, Unreachable
 from tallywatt.errors import ChainError
 from tallywatt.evidence.formats import Json, to_hex
 
 _OUTBID = ("underpriced", "fee too low", "less than block base fee", "replacement")
 _HARMLESS = ("already known", "already imported", "known transaction", "nonce too low")
+_LOOK_FIRST = "Look at `tallywatt balance` before you pay again; `tallywatt settle` is safe to repeat."
 
 
 class Overtaken(ChainError):
@@ -53,12 +54,18 @@ def send(node: Node, key: Key, to: str | None, data: bytes, patience: Patience) 
     for _ in range(patience.offers):
         raw = bytes(Account.sign_transaction(fields | fees, key.secret).raw_transaction)
         offered.append(to_hex(keccak(raw)))
-        if _offer(node, raw) and (found := _wait(node, key, nonce, offered, patience.seconds)):
+        try:
+            found = _wait(node, key, nonce, offered, patience.seconds) if _offer(node, key, raw) else None
+        except Unreachable as error:
+            raise Unreachable(
+                f"{error}\ntransaction {offered[-1]} may have been mined. {_LOOK_FIRST}"
+            ) from None
+        if found:
             return _conclude(node, call | {"gas": hex(gas)}, found)
         fees = {name: fee * 3 // 2 + 1 for name, fee in fees.items()}
     raise ChainError(
         f"transaction {offered[-1]} was not mined after {patience.offers} rising offers, and may still be. "
-        "Check the node, and `tallywatt balance` before you pay again; `tallywatt settle` is safe to repeat."
+        + _LOOK_FIRST
     )
 
 
@@ -74,7 +81,7 @@ def _mined_count(node: Node, key: Key) -> int:
     return int(node.ask("eth_getTransactionCount", key.address, "latest"), 16)
 
 
-def _offer(node: Node, raw: bytes) -> bool:
+def _offer(node: Node, key: Key, raw: bytes) -> bool:
     """False if the node wants a higher fee."""
     try:
         node.submit(raw)
@@ -82,6 +89,10 @@ def _offer(node: Node, raw: bytes) -> bool:
         message = str(error).lower()
         if any(words in message for words in _OUTBID):
             return False
+        if "insufficient funds" in message:
+            raise NodeError(
+                f"{key.address} cannot pay for gas. Send it some of the chain's own coin."
+            ) from None
         if not any(words in message for words in _HARMLESS):
             raise
     return True
@@ -99,7 +110,9 @@ def _wait(node: Node, key: Key, nonce: int, offered: list[str], seconds: float) 
             spent_since = now
         # A receipt can lag behind the nonce, so a spent nonce alone does not show that ours lost.
         if spent_since is not None and now - spent_since > min(seconds, 3):
-            raise Overtaken(f"another transaction from {key.address} took this one's place. Try again.")
+            raise Overtaken(
+                f"another transaction from {key.address} seems to have taken this one's place. {_LOOK_FIRST}"
+            )
         if spent_since is None and now > deadline:
             return None
         time.sleep(pause)

@@ -73,10 +73,10 @@ def withdraw(
 @member_options
 def balance(address: str | None, target: Target, member: str | None) -> None:
     """Show an account, and what can be withdrawn."""
-    from tallywatt.jobs.accounts import Standing, member_key
+    from tallywatt.jobs.accounts import describe_balance, member_key
 
     connection = target.connect()
-    say(str(Standing.of(connection, address or member_key(connection, member).address)))
+    say(describe_balance(connection, address or member_key(connection, member).address))
 
 
 @click.command()

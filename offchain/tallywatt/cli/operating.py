@@ -126,7 +126,9 @@ def settle(
         lines.append(
             f"Waiting for signatures on {counted(len(result.unsigned), 'draft')}: {first} needs {missing}."
         )
-        lines.append("Have them run `tallywatt sign` on the drafts, put the files back, and settle again.")
+        lines.append(
+            "Have them run `tallywatt sign` on the drafts, put the files back, and repeat this command."
+        )
     say(closing_text(result.tables, out, *lines))
 
 
@@ -147,15 +149,16 @@ def sign(files: tuple[Path, ...], community: Path | None, settings: tuple[str, .
     from tallywatt.jobs.cosigning import cosign
 
     own = CommunityChoice(community, None, None, None, None, settings).load() if community else None
-    signings = list(cosign(target.connect(), files, own))
-    for signing in signings:
+    signings = []
+    for signing in cosign(target.connect(), files, own):
+        signings.append(signing)
         if signing.findings:
             say("\n".join([f"Refused {signing.path}:", *finding_lines(signing.findings)]))
-            raise click.exceptions.Exit(1)
-        say(
-            f"Signed {signing.path}. "
-            + (f"It still needs {signing.still_missing}." if signing.still_missing else "It is ready.")
-        )
+        else:
+            state = f"still needs {signing.still_missing}" if signing.still_missing else "is ready"
+            say(f"Signed {signing.path}. It {state}.")
+    if any(signing.findings for signing in signings):
+        raise click.exceptions.Exit(1)
     if not signings:
         notice("Nothing to sign: these files are on the chain already, or were overtaken.")
 

@@ -11,7 +11,7 @@ from eth_hash.auto import keccak
 from tallywatt.assets.battery import Fleet
 from tallywatt.evidence import body as tables
 from tallywatt.evidence.body import Body
-from tallywatt.evidence.formats import Json, canonical, from_hex
+from tallywatt.evidence.formats import Json, canonical, from_hex, without_points
 from tallywatt.evidence.header import EMPTY_HASH, NO_HASH, Header, InputsHeader, ResultHeader
 from tallywatt.evidence.leaf import Leaf, pack_wh
 from tallywatt.evidence.merkle import proof_of, root_of
@@ -70,20 +70,20 @@ class Claim:
     outcome: Outcome
 
     def header(self, place: Place) -> Header:
-        hashes = map(keccak, (self.body.payments, self.body.caps, self.body.contracts, self._slot_table))
-        witness = {name: values.tolist() for name, values in self.witness.items()}
-        details = [state_columns(self.opening), witness, vars(self.outcome)]
         result = ResultHeader._make(
             (
                 *(place.number, place.round, place.parent, place.revises, place.revised_payments_hash),
                 -sum(self.outcome.money["bill"]),
-                *hashes,
-                tables.hash_annex(self.annex),
-                root_of(self._charges_hashes),
-                keccak(self._salt(b"details") + canonical(details)),
+                *self._table_hashes,
+                self._details_hash,
             )
         )
         return Header(self._inputs_header._replace(revision=place.revision), result)
+
+    def reports_as(self, header: Header) -> bool:
+        """Whether all but the readings is what the header commits to. It is quicker than `header`."""
+        signed = (header.inputs.settings_hash, header.inputs.tariffs_hash, header.result.details_hash)
+        return signed == (self._settings_hash, keccak(self._tariffs), self._details_hash)
 
     @cached_property
     def body(self) -> Body:
@@ -141,12 +141,27 @@ class Claim:
             roster_hash=keccak(tables.pack_roster(self.accounts)),
             tariffs_hash=keccak(self._tariffs),
             pricing_hash=tables.hash_pricing(self._pricing),
-            settings_hash=keccak(self._salt(b"settings") + canonical([self.settings, self.accounts])),
+            settings_hash=self._settings_hash,
             revision=0,
             # The metered surplus: a battery that serves its own home can only lower what is injected.
             injected_wh=int(np.maximum(-inputs.net_wh, 0).sum()) if in_coins else 0,
             readings_root=root_of(self.readings_hashes),
         )
+
+    @cached_property
+    def _settings_hash(self) -> bytes:
+        return keccak(self._salt(b"settings") + canonical([without_points(self.settings), self.accounts]))
+
+    @cached_property
+    def _table_hashes(self) -> tuple[bytes, ...]:
+        hashes = map(keccak, (self.body.payments, self.body.caps, self.body.contracts, self._slot_table))
+        return *hashes, tables.hash_annex(self.annex), root_of(self._charges_hashes)
+
+    @cached_property
+    def _details_hash(self) -> bytes:
+        witness = {name: values.tolist() for name, values in self.witness.items()}
+        details = [state_columns(self.opening), witness, vars(self.outcome)]
+        return keccak(self._salt(b"details") + canonical(details))
 
     @cached_property
     def _leaves(self) -> list[Leaf]:

@@ -7,14 +7,23 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tallywatt.evidence.claim import Claim, Place
-from tallywatt.evidence.formats import Json, NewerFormat, from_hex, read_document, to_hex, write_document
+from tallywatt.evidence.formats import (
+    Json,
+    NewerFormat,
+    blaming,
+    from_hex,
+    read_document,
+    to_hex,
+    word_from_hex,
+    write_document,
+)
 from tallywatt.evidence.header import Domain, Header, InputsHeader, ResultHeader
 from tallywatt.evidence.outcome import STATE_COLUMNS, Outcome
 from tallywatt.model.community import local_day
 from tallywatt.model.member import Member
 from tallywatt.model.period import RULES_VERSION, PeriodInputs, State
 from tallywatt.model.rules import Rules
-from tallywatt.model.units import MAX_SLOT_WH, Ints
+from tallywatt.model.units import MAX_PRICE, MAX_SLOT_WH, Ints
 
 Message = TypeVar("Message", InputsHeader, ResultHeader)
 
@@ -86,7 +95,7 @@ class Evidence:
                 _message(ResultHeader, document["result"]),
             )
             return cls(
-                Domain(int(document["chain_id"]), str(document["contract"])),
+                Domain.of(document),
                 Header(inputs, result),
                 _parse_claim(document),
                 [from_hex(member["leaf"]) for member in document["readings"]],
@@ -95,6 +104,12 @@ class Evidence:
             )
 
         return read_document(path, "evidence", parse)
+
+    def require_usable(self, path: Path) -> "Evidence":
+        """Refuse content that has the right shape, but to which no header could commit."""
+        with blaming(path):
+            self.claim.header(Place())
+        return self
 
 
 def short_id(proposal: bytes) -> str:
@@ -110,14 +125,8 @@ def _dump_message(message: InputsHeader | ResultHeader) -> Json:
 def _message(kind: type[Message], fields: Json) -> Message:
     types = kind.__annotations__
     return kind._make(
-        _word(fields[n]) if types[n] is bytes else int(_whole(fields[n], ())) for n in kind._fields
+        word_from_hex(fields[n]) if types[n] is bytes else int(_whole(fields[n], ())) for n in kind._fields
     )
-
-
-def _word(text: str) -> bytes:
-    if len(word := from_hex(text)) != 32:
-        raise ValueError("a hash or the seed is not 32 bytes")
-    return word
 
 
 def _whole(values: Any, shape: tuple[int, ...]) -> Ints:
@@ -154,11 +163,13 @@ def _parse_claim(document: Json) -> Claim:
         rules=Rules.model_validate(settings["rules"]),
     )
     _whole([inputs.start, inputs.slot_minutes, inputs.lowest_price, inputs.highest_price], (4,))
+    if max(np.abs(inputs.import_price).max(), np.abs(inputs.export_price).max()) > MAX_PRICE:
+        raise ValueError("a price is too large")
     if inputs.slot_minutes <= 0 or inputs.label != local_day(inputs.start, inputs.timezone).isoformat():
         raise ValueError("the period's name, start or slots are wrong")
     opening = _whole([row["opening"] for row in readings], (count, len(STATE_COLUMNS)))
     accounts = _whole([row["account"] for row in readings], (count,))
-    seed = _word(document["seed"])
+    seed = word_from_hex(document["seed"])
     if opening[:, :2].min() < 0 or (accounts >> 16).any():
         raise ValueError("an opening charge or an account is out of range")
     witness = {
@@ -183,7 +194,7 @@ def _parse_outcome(fields: Json, members: int, slots: int) -> Outcome:
         ):
             raise ValueError("a contract or trade names no member")
     for *_, schedule_hash in outcome.contracts:
-        _word(schedule_hash)
+        word_from_hex(schedule_hash)
     if (
         outcome.closing_state.charge_mwh.min() < 0
         or {"alone", "bill", "standalone", "compensation"} - outcome.money.keys()

@@ -1,7 +1,9 @@
 """The envelope that every stored JSON file shares: a format name and a version."""
 
 import json
-from collections.abc import Callable, Mapping
+import struct
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -12,6 +14,8 @@ Json: TypeAlias = dict[str, Any]
 Parsed = TypeVar("Parsed")
 
 VERSIONS = {"evidence": 1, "deployment": 1, "history": 1, "leaves": 1}
+DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, struct.error)
+"""What content of the wrong shape raises when it is used."""
 
 
 class NewerFormat(InputError):
@@ -23,12 +27,34 @@ def canonical(value: object) -> bytes:
     return json.dumps(value, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
 
 
+def without_points(value: Any) -> Any:
+    """With 4.0 as 4. JSON tools do not keep the two apart, so a hash may not depend on it."""
+    if isinstance(value, dict):
+        return {key: without_points(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_points(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def whole_number(value: object, bits: int = 256, *, signed: bool = False) -> int:
+    """Refuses what a cast would hide: fractions, text, and numbers that wrap round."""
+    if type(value) is not int or (abs(value) >> (bits - 1) if signed else value >> bits):
+        raise ValueError(f"{value!r} is not a whole number in range")
+    return value
+
+
 def to_hex(data: bytes) -> str:
     return f"0x{data.hex()}"
 
 
 def from_hex(text: str) -> bytes:
     return bytes.fromhex(text.removeprefix("0x"))
+
+
+def word_from_hex(text: str) -> bytes:
+    if len(word := from_hex(text)) != 32:
+        raise ValueError("a hash, seed or salt is not 32 bytes")
+    return word
 
 
 def write_document(path: Path, kind: str, content: Mapping[str, object], *, private: bool = False) -> None:
@@ -46,18 +72,27 @@ def write_document(path: Path, kind: str, content: Mapping[str, object], *, priv
 
 def read_document(path: Path, kind: str, parse: Callable[[Json], Parsed]) -> Parsed:
     """Open a file of this kind, refusing other kinds, newer versions and damaged content."""
-    try:
+    with blaming(path):
         document = json.loads(path.read_bytes())
         if not isinstance(document, dict) or document.get("format") != f"tallywatt-{kind}":
             raise InputError.at(path, f"this is not a Tallywatt {kind} file", "Check the path")
-        if document["version"] not in range(1, VERSIONS[kind] + 1):
+        if whole_number(document["version"]) == 0:
+            raise ValueError("there is no version 0")
+        if document["version"] > VERSIONS[kind]:
             problem = (
                 f"it has {kind} format {document['version']}, and this release reads up to {VERSIONS[kind]}"
             )
             raise NewerFormat.at(path, problem, "Upgrade Tallywatt to open it")
         return parse(document)
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn a failure to use a file's content into an error that names the file."""
+    try:
+        yield
     except FileNotFoundError:
-        raise InputError.at(path, f"there is no {kind} file here", "Check the path") from None
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise InputError.at(path, "there is no such file", "Check the path") from None
+    except DAMAGE as error:
         cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
         raise InputError.at(path, f"the file is damaged ({cause})", "Restore it from a copy") from error

@@ -5,7 +5,10 @@ from typing import NamedTuple
 from eth_hash.auto import keccak
 from eth_keys.datatypes import PrivateKey, Signature
 from eth_keys.exceptions import BadSignature
+from eth_utils.address import to_checksum_address
 from eth_utils.exceptions import ValidationError
+
+from tallywatt.evidence.formats import Json, whole_number
 
 NO_HASH = bytes(32)
 EMPTY_HASH = keccak(b"")
@@ -94,6 +97,14 @@ class Domain(NamedTuple):
 
     chain_id: int
     contract: str
+
+    @classmethod
+    def of(cls, document: Json) -> "Domain":
+        """The one that a stored file names."""
+        return cls(whole_number(document["chain_id"]), to_checksum_address(document["contract"]))
+
+    def __str__(self) -> str:
+        return f"contract {self.contract} on chain {self.chain_id}"
 
     def digest(self, struct_hash: bytes) -> bytes:
         name, version = keccak(b"Tallywatt"), keccak(b"1")

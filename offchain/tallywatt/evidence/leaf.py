@@ -3,12 +3,21 @@
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tallywatt.evidence.formats import Json, from_hex, read_document, to_hex, write_document
+from tallywatt.evidence.formats import (
+    Json,
+    from_hex,
+    read_document,
+    to_hex,
+    whole_number,
+    word_from_hex,
+    write_document,
+)
 from tallywatt.evidence.header import Domain
 from tallywatt.evidence.merkle import leaf_hash
 from tallywatt.model.units import Ints
@@ -82,9 +91,10 @@ class MemberLeaves:
     @classmethod
     def read(cls, path: Path) -> "MemberLeaves":
         def parse(document: Json) -> MemberLeaves:
-            domain = Domain(int(document["chain_id"]), str(document["contract"]))
             periods = list(map(_parse, document["periods"]))
-            return cls(domain, str(document["member"]), int(document["account"]), periods)
+            return cls(
+                Domain.of(document), str(document["member"]), whole_number(document["account"], 16), periods
+            )
 
         return read_document(path, "leaves", parse)
 
@@ -117,18 +127,26 @@ def _dump(entry: PeriodLeaf) -> Json:
 
 
 def _parse(entry: Json) -> PeriodLeaf:
-    for name, bits in _NUMBER_BITS.items():
-        if entry[name] >> bits:
-            raise ValueError(f"{name} is out of range")
-    series = ("demand_wh", "generation_wh", "import_price", "export_price")
-    _, _, import_price, export_price = np.array([entry[name] for name in series], dtype=np.int64).tolist()
-    leaf = Leaf(
-        **{name: entry[name] for name in _NUMBER_BITS},
-        salt=from_hex(entry["salt"]),
-        demand_wh=pack_wh(entry["demand_wh"]),
-        generation_wh=pack_wh(entry["generation_wh"]),
-        estimated=from_hex(entry["estimated"]),
-        readings_proof=tuple(map(from_hex, entry["readings_proof"])),
-        charges_proof=tuple(map(from_hex, entry["charges_proof"])),
+    """A leaf's hash joins its parts end to end, so each must have exactly its length."""
+    demand, generation = (
+        [whole_number(wh, 32) for wh in entry[name]] for name in ("demand_wh", "generation_wh")
     )
-    return PeriodLeaf(str(entry["period"]), from_hex(entry["proposal"]), leaf, import_price, export_price)
+    import_price, export_price = (
+        [whole_number(price, 40, signed=True) for price in entry[name]]
+        for name in ("import_price", "export_price")
+    )
+    slots, estimated = len(demand), from_hex(entry["estimated"])
+    if {len(generation), len(import_price), len(export_price)} != {slots} or len(estimated) != -(-slots // 8):
+        raise ValueError("its series differ in length")
+    numbers: Json = {name: whole_number(entry[name], bits) for name, bits in _NUMBER_BITS.items()}
+    leaf = Leaf(
+        **numbers,
+        salt=word_from_hex(entry["salt"]),
+        demand_wh=pack_wh(demand),
+        generation_wh=pack_wh(generation),
+        estimated=estimated,
+        readings_proof=tuple(map(word_from_hex, entry["readings_proof"])),
+        charges_proof=tuple(map(word_from_hex, entry["charges_proof"])),
+    )
+    period = date.fromisoformat(entry["period"]).isoformat()
+    return PeriodLeaf(period, word_from_hex(entry["proposal"]), leaf, import_price, export_price)

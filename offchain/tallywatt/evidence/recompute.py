@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
+import numpy as np
+
 from tallywatt.evidence.claim import Claim
 from tallywatt.evidence.formats import to_hex
 from tallywatt.evidence.header import Header
@@ -50,7 +52,12 @@ def opening_after(previous: Claim | None, inputs: PeriodInputs, accounts: Sequen
         return State.empty(len(accounts))
     names = dict(zip(accounts, inputs.names, strict=True))
     carried = [names.get(account, "") for account in previous.accounts]
-    return carry_over(carried, previous.outcome.closing_state, inputs)
+    opening = carry_over(carried, previous.outcome.closing_state, inputs)
+    if previous.inputs.rules.mechanism == inputs.rules.mechanism:
+        return opening
+    # Mechanisms carry unlike tallies against going alone (energy in one, money in another), so a new one
+    # starts the comparison afresh, from the real charge.
+    return State(opening.charge_mwh, opening.charge_mwh.copy(), np.zeros_like(opening.carry))
 
 
 def compare_opening(previous: Claim | None, claim: Claim) -> Iterator[Finding]:
@@ -78,7 +85,7 @@ def compare_outcomes(
 
 def compare_headers(label: str, expected: Header, found: Header, where: str) -> Iterator[Finding]:
     for wanted, given in zip(expected, found, strict=True):
-        for name, one, other in zip(wanted._fields, wanted, given, strict=True):  # type: ignore[attr-defined,call-overload]
+        for name, one, other in zip(wanted._fields, wanted, given, strict=True):  # type: ignore[attr-defined]
             if one != other:
                 spelled = (
                     to_hex(value) if isinstance(value, bytes) else str(value) for value in (one, other)

@@ -1,12 +1,18 @@
 """A folder of evidence files, looked up by the proposal that each belongs to."""
 
+import re
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from tallywatt.errors import InputError
 from tallywatt.evidence.claim import Claim, Place
 from tallywatt.evidence.file import Evidence, short_id
+from tallywatt.evidence.formats import blaming
 from tallywatt.evidence.header import Domain, Header
+
+# A signer's copy may come back under a longer name, such as "NAME (2).json". Hidden files are not ours.
+_NAME = re.compile(r"(?!\.).*?(?P<version>\d{4}-\d\d-\d\d-r\d+)-(?P<id>[0-9a-f]{12}).*\.json")
 
 
 class EvidenceStore:
@@ -14,55 +20,66 @@ class EvidenceStore:
 
     def __init__(self, folder: Path, domain: Domain) -> None:
         self.folder, self.domain = folder, domain
-        self._paths: dict[str, list[Path]] = {}
-        for path in sorted(folder.glob("*-r*-*.json")):
-            # A signer's copy may come back under a longer name, such as "NAME (2).json".
-            self._paths.setdefault(path.name.partition("-r")[2].partition("-")[2][:12], []).append(path)
+        self._paths: dict[str, set[Path]] = {}
+        self._attempts: dict[str, set[str]] = {}
+        for path in folder.glob("*.json"):
+            self._index(path)
         self._read = lru_cache(maxsize=4)(Evidence.read)
 
-    def path_of(self, proposal: bytes) -> Path | None:
-        return min(self._paths.get(short_id(proposal), []), key=lambda path: len(path.name), default=None)
-
     def find(self, proposal: bytes) -> Evidence | None:
-        """The file named for this proposal, with the signatures of every copy of it."""
-        path = self.path_of(proposal)
-        if path is None:
-            return None
-        evidence = self._read(path)
-        for copy in (Evidence.read(other) for other in self._paths[short_id(proposal)] if other != path):
-            evidence.meter_signatures += copy.meter_signatures
-            evidence.oracle_signatures += copy.oracle_signatures
-        return evidence
+        """The file named for this proposal, if there is one."""
+        paths = self._copies(short_id(proposal))
+        return self._read(paths[0]).require_usable(paths[0]) if paths else None
 
-    def require(self, proposal: bytes) -> Evidence:
-        evidence = self.find(proposal)
-        if evidence is None:
-            problem = f"the evidence for proposal {short_id(proposal)}, which is on the chain, is not here"
-            raise InputError.at(self.folder, problem, "Copy its file here from the oracle that proposed it")
-        return evidence
-
-    def require_intact(self, header: Header) -> Claim:
-        """A claim that others will build on, so it must be the very one that the header commits to."""
-        claim = self.require(header.id).claim
-        if claim.header(Place.of(header)) != header:
-            problem = "this evidence is not what was signed"
-            raise InputError.at(self.path_of(header.id), problem, "Restore it from a copy")
+    def require_intact(self, header: Header, *, readings: bool = True) -> Claim:
+        """The very claim that the header commits to. Checking its readings takes most of the time."""
+        path = self._path_of(header.id)
+        claim = self._read(path).claim
+        with blaming(path):
+            is_intact = claim.header(Place.of(header)) == header if readings else claim.reports_as(header)
+        if not is_intact:
+            remedy = "Restore it from a copy; `tallywatt audit` names the difference"
+            raise InputError.at(path, "this evidence is not what was signed", remedy)
         return claim
 
     def drafts(self, label: str, revision: int) -> list[Evidence]:
-        """Every attempt at this version of a period, for this contract."""
-        prefix = f"{label}-r{revision}-"
-        found = (
-            self.find(bytes.fromhex(short))
-            for short, paths in self._paths.items()
-            if paths[0].name.startswith(prefix) and len(short) == 12 and set(short) <= set("0123456789abcdef")
-        )
-        return [evidence for evidence in found if evidence and evidence.domain == self.domain]
+        """Each attempt at this version of a period, for this contract, with the signatures of all copies.
+
+        A damaged draft is passed over: it is not on the chain, so it can be made again.
+        """
+        drafts: dict[bytes, Evidence] = {}
+        for short in sorted(self._attempts.get(f"{label}-r{revision}", ())):
+            for path in self._copies(short):
+                with suppress(InputError):
+                    copy = Evidence.read(path)
+                    if (
+                        copy.domain == self.domain
+                        and (first := drafts.setdefault(copy.header.id, copy)) != copy
+                    ):
+                        first.meter_signatures += copy.meter_signatures
+                        first.oracle_signatures += copy.oracle_signatures
+        return list(drafts.values())
 
     def save(self, evidence: Evidence) -> Path:
         path = self.folder / evidence.file_name
         evidence.write(path)
-        paths = self._paths.setdefault(short_id(evidence.header.id), [])
-        if path not in paths:
-            paths.append(path)
+        self._index(path)
+        self._read.cache_clear()
         return path
+
+    def _index(self, path: Path) -> None:
+        if name := _NAME.fullmatch(path.name):
+            self._paths.setdefault(name["id"], set()).add(path)
+            self._attempts.setdefault(name["version"], set()).add(name["id"])
+
+    def _copies(self, short: str) -> list[Path]:
+        """The original first."""
+        return sorted(self._paths.get(short, ()), key=lambda path: (len(path.name), path.name))
+
+    def _path_of(self, proposal: bytes) -> Path:
+        if not (paths := self._copies(short_id(proposal))):
+            problem = f"the evidence for proposal {short_id(proposal)}, which is on the chain, is not here"
+            raise InputError.at(
+                self.folder, problem, "Restore it, or copy it from the oracle that proposed it"
+            )
+        return paths[0]

@@ -146,5 +146,13 @@ class Standing:
         return "\n".join([f"Account {self.account.number} ({role}), {self.account.address}", *lines])
 
 
+def describe_balance(connection: Connection, address: str) -> str:
+    """An oracle has a stake, but no account."""
+    stake = connection.contracts.settlement.call("stakes", address)
+    if address not in connection.history.by_address and (stake or address in connection.history.oracles):
+        return f"{address} has no account, and a free stake of {format_money(stake)}."
+    return str(Standing.of(connection, address))
+
+
 def _spell(amount: int, coins: bool) -> str:
     return format_money(amount) + (" NRGcoin" if coins else "")

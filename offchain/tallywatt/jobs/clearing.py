@@ -12,6 +12,7 @@ from tallywatt.files import from_text_cell, write_durably
 from tallywatt.markets.mechanism import Mechanism
 from tallywatt.markets.sequence import clear_periods
 from tallywatt.model.community import Community
+from tallywatt.oracle.limits import require_computable
 from tallywatt.progress import SILENT, Progress
 from tallywatt.reports.folder import check_replaceable, publish, staging, write_summary
 from tallywatt.reports.tables import Tables
@@ -61,9 +62,8 @@ def clear_community(
     tables = Tables(community.name, community.currency)
     if out is not None:
         check_replaceable(Path(out))
-    for period in progress.track(
-        clear_periods(community.periods(), mechanism), "Clearing", len(community.spans())
-    ):
+    cleared = clear_periods(map(require_computable, community.periods()), mechanism)
+    for period in progress.track(cleared, "Clearing", len(community.spans())):
         for text in period.clearing.notices:
             progress.notice(text)
         tables.add(period.inputs, outcome_of(period))
@@ -71,12 +71,12 @@ def clear_community(
             tables.add_schedule(period.inputs, period.clearing.schedule)
     if out is not None:
         with staging(Path(out)) as stage:
-            write_tables(stage, tables)
+            write_tables(stage, tables.csv_files())
             write_summary(stage, tables.summary())
             publish(stage, Path(out))
     return Results(tables.summary(), tables)
 
 
-def write_tables(folder: Path, tables: Tables) -> None:
-    for name, text in tables.csv_files().items():
+def write_tables(folder: Path, files: dict[str, str]) -> None:
+    for name, text in files.items():
         write_durably(folder / name, text)

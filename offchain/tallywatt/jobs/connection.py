@@ -62,9 +62,13 @@ def find_contracts(rpc: str, deployment: Path | None, contract: str | None = Non
 
 def find_record(rpc: str, deployment: Path | None, contract: str | None, progress: Progress) -> ChainRecord:
     """What the chain holds now, or held at the end of a trial run."""
-    if deployment and not contract and Deployment.read(deployment).embedded:
+    if deployment and not contract and (found := Deployment.read(deployment)).embedded:
         progress.notice("The embedded chain ended with its run, so its saved history stands in for it.")
-        return ChainRecord.read(deployment if deployment.is_dir() else deployment.parent)
+        record = ChainRecord.read(deployment if deployment.is_dir() else deployment.parent)
+        if record.domain != found.domain:
+            problem = f"it names {found.domain}, and its saved history is of {record.domain}"
+            raise InputError.at(deployment, problem, "Restore both files from one run")
+        return record
     return ChainRecord.take(Follower(find_contracts(rpc, deployment, contract)))
 
 

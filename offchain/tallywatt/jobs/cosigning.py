@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from tallywatt.chain.keys import Keyring
 from tallywatt.errors import InputError
 from tallywatt.evidence.file import Evidence
+from tallywatt.evidence.header import NO_HASH, Header
 from tallywatt.evidence.recompute import Finding
 from tallywatt.evidence.store import EvidenceStore
 from tallywatt.jobs.connection import Connection
@@ -24,7 +26,7 @@ class Signing:
 
 
 def cosign(connection: Connection, paths: Sequence[Path], community: Community | None) -> Iterator[Signing]:
-    """Check and sign each draft in place, in the queue's order, stopping at the first that fails.
+    """Check and sign each draft in place, in the queue's order, stopping at a place where none holds.
 
     Files that are on the chain already are passed over, so a whole evidence folder can be given.
     """
@@ -37,33 +39,57 @@ def cosign(connection: Connection, paths: Sequence[Path], community: Community |
     if is_meter and community is None:
         problem = "the meter authority signs only what matches its own files"
         raise InputError.at("--community", problem, "Give your copy of community.toml")
-    for path in _drafts(connection, paths):
-        evidence, store = Evidence.read(path), EvidenceStore(path.parent, domain)
-        label, findings = evidence.claim.inputs.label, []
+
+    def check(evidence: Evidence, store: EvidenceStore) -> list[Finding]:
         if is_meter and community:
-            findings += check_as_meter(evidence, community, history, store, devnet=keyring.devnet)
+            findings = check_as_meter(evidence, community, history, store, devnet=keyring.devnet)
         elif Signatures.on(evidence, history).meter is None:
-            findings.append(
-                Finding(label, "", "meter authority's signature", f"one by {history.terms.meter}", "none")
-            )
-        if is_oracle and not findings:
-            findings += check_as_oracle(evidence, history, store)
-        if findings:
-            yield Signing(path, findings)
+            expected = f"one by {history.terms.meter}"
+            findings = [
+                Finding(evidence.claim.inputs.label, "", "meter authority's signature", expected, "none")
+            ]
+        else:
+            findings = []
+        return findings or (check_as_oracle(evidence, history, store) if is_oracle else [])
+
+    drafts, signed = _drafts(connection, paths), set[bytes]()
+    given = {header.id for header in drafts.values()}
+    for place, group in groupby(drafts, lambda path: drafts[path].result.place):
+        # Drafting again from changed files leaves rivals for one place. Each that holds is signed.
+        refusals, has_signed = [], False
+        for path in group:
+            parent = drafts[path].result.parent
+            if place > len(history.queue) and parent in given - signed:
+                continue
+            evidence = Evidence.read(path).require_usable(path)
+            if findings := check(evidence, EvidenceStore(path.parent, domain)):
+                refusals.append(Signing(path, findings))
+                continue
+            missing = sign(evidence, history, keyring).missing
+            evidence.write(path)
+            signed.add(evidence.header.id)
+            has_signed = True
+            yield Signing(path, [], missing)
+        if refusals and not has_signed:
+            yield from refusals
             return
-        signatures = sign(evidence, history, keyring)
-        evidence.write(path)
-        yield Signing(path, [], signatures.missing)
 
 
-def _drafts(connection: Connection, paths: Sequence[Path]) -> list[Path]:
-    history, places = connection.history, {}
+def _drafts(connection: Connection, paths: Sequence[Path]) -> dict[Path, Header]:
+    """In the queue's order, those that the chain has neither taken nor overtaken."""
+    history, headers = connection.history, {}
     for path in paths:
         evidence = Evidence.read(path)
         if evidence.domain != connection.contracts.domain:
-            problem = f"it is for contract {evidence.domain.contract} on chain {evidence.domain.chain_id}"
-            raise InputError.at(path, problem, "Sign only your own community's files")
-        result = evidence.header.result
-        if result.place >= len(history.queue) and result.round == history.round:
-            places[path] = result.place
-    return sorted(places, key=places.__getitem__)
+            raise InputError.at(path, f"it is for {evidence.domain}", "Sign only your own community's files")
+        headers[path] = evidence.header
+    tip, drafts = history.queue[-1].id if history.queue else NO_HASH, {}
+    overtaken = set()
+    for path, header in sorted(headers.items(), key=lambda item: item[1].result.place):
+        place, round_, parent = header.result[:3]
+        follows = parent == tip if place == len(history.queue) else parent not in overtaken
+        if place >= len(history.queue) and round_ == history.round and follows:
+            drafts[path] = header
+        else:
+            overtaken.add(header.id)
+    return drafts

@@ -28,14 +28,14 @@ def export_leaves(folder: Path, member: str, first: date | None, last: date | No
     entries, account = [], None
     # Newest first, so that the name leads to its account and the account to its earlier names.
     for proposal in reversed(record.history.queue):
-        claim = store.require(proposal.id).claim
+        claim = store.require_intact(proposal.header, readings=False)
         inputs = claim.inputs
         if account is None and member in inputs.names:
             account = claim.accounts[inputs.names.index(member)]
         if account in claim.accounts and (first or date.min) <= date.fromisoformat(inputs.label) <= (
             last or date.max
         ):
-            leaf = claim.leaf(claim.accounts.index(account))
+            leaf = store.require_intact(proposal.header).leaf(claim.accounts.index(account))
             entries.append(
                 PeriodLeaf(
                     inputs.label,
@@ -54,7 +54,7 @@ def export_leaves(folder: Path, member: str, first: date | None, last: date | No
 
 def check_leaves(leaves: MemberLeaves, domain: Domain, history: History) -> list[Verdict]:
     if leaves.domain != domain:
-        problem = f"these leaves are for contract {leaves.domain.contract} on chain {leaves.domain.chain_id}"
+        problem = f"these leaves are for {leaves.domain}"
         raise InputError.at("leaves", problem, "Name that deployment, or ask for your own community's leaves")
     return verify_leaves(leaves, history)
 

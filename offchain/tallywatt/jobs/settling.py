@@ -4,26 +4,31 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tallywatt.chain.contracts import DEPLOYMENT_FILE, Contracts, Deployment, NotDeployed
+from tallywatt.chain.contracts import DEPLOYMENT_FILE, GRID, Contracts, Deployment, NotDeployed
 from tallywatt.chain.history import History
 from tallywatt.chain.keys import Key, Keyring
 from tallywatt.chain.node import Node
 from tallywatt.chain.record import ChainRecord
 from tallywatt.errors import InputError
 from tallywatt.evidence.formats import Json
-from tallywatt.evidence.recompute import recompute_clearing
 from tallywatt.evidence.store import EvidenceStore
 from tallywatt.jobs.clearing import Results, write_tables
 from tallywatt.jobs.connection import DEVNET_RPC, EVIDENCE_FOLDER, Connection, exclusively, find_contracts
 from tallywatt.markets.mechanism import Mechanism
 from tallywatt.model.community import Community
 from tallywatt.oracle.drafting import Drafter
-from tallywatt.oracle.roster import address_of
 from tallywatt.oracle.settler import Settler
-from tallywatt.oracle.setup import Charter, admit_members, deploy_contracts, play_members
+from tallywatt.oracle.setup import (
+    Charter,
+    admit_members,
+    deploy_contracts,
+    first_terms,
+    play_members,
+    require_own_keys,
+)
 from tallywatt.progress import SILENT, Progress
-from tallywatt.reports.folder import publish, staging, write_summary
-from tallywatt.reports.settled import tabulate, write_balances
+from tallywatt.reports.folder import check_writable, publish, staging, write_summary
+from tallywatt.reports.settled import tabulate
 from tallywatt.reports.tables import Tables
 
 
@@ -54,10 +59,13 @@ def deploy_community(
     """
     folder, node = Path(out), Node.connect(rpc)
     keyring = Keyring(keys, devnet=node.is_devnet)
-    for member in community.members:
-        address_of(member, devnet=node.is_devnet)
-    if not (folder / DEPLOYMENT_FILE).exists() and any(not p.name.startswith(".") for p in folder.glob("*")):
-        raise InputError.at(folder, "this folder is not empty", "Give the deployment a folder of its own")
+    if not node.is_devnet:
+        require_own_keys(community)
+    if not (folder / DEPLOYMENT_FILE).exists():
+        if any(not path.name.startswith(".") for path in folder.glob("*")):
+            raise InputError.at(folder, "this folder is not empty", "Give the deployment a folder of its own")
+        first_terms(node, charter or Charter())
+    check_writable(folder)
     operator = keyring.anyone()
     folder.mkdir(parents=True, exist_ok=True)
     with exclusively(folder, progress):
@@ -88,11 +96,18 @@ def settle_community(
     """
     folder = Path(out)
     contracts = find_contracts(rpc, folder)
+    check_writable(folder)
     with exclusively(folder, progress):
         connection = Connection.to(contracts, keys)
         store = EvidenceStore(folder / EVIDENCE_FOLDER, contracts.domain)
         if connection.plays_every_role:
-            enrol(connection, community, None, progress)
+            # A community that was deployed with no play money gets none now.
+            enrol(
+                connection,
+                community,
+                None if connection.history.accounts[GRID].has_deposited else 0,
+                progress,
+            )
         drafter = Drafter(community, store, connection.keyring.devnet, correct, progress, mechanism)
         skip_window = connection.plays_every_role and not keep_pending
         settler = Settler(connection.follower, connection.keyring, drafter, skip_window, progress)
@@ -115,14 +130,10 @@ def write_settled(
     folder: Path, connection: Connection, record: ChainRecord, store: EvidenceStore, *, schedule: bool
 ) -> tuple[Tables, Json]:
     """Write the tables, balances and saved history, and return the tables and their summary."""
-    tables, names = tabulate(record.history, store)
-    versions = record.history.latest_versions()
-    for proposal in versions if schedule else ():
-        claim = store.require(proposal.id).claim
-        tables.add_schedule(claim.inputs, recompute_clearing(claim).schedule)
-    write_tables(folder, tables)
-    write_balances(folder, record, names)
+    tables, files = tabulate(record, store, schedule=schedule)
+    write_tables(folder, files)
     record.write(folder)
+    versions = record.history.latest_versions()
     gas = [sum(map(connection.contracts.node.gas_used, proposal.transactions)) for proposal in versions]
     return tables, tables.summary() | record.domain._asdict() | {"gas_per_period": gas}
 

@@ -67,11 +67,12 @@ class Community:
     def end(self) -> int:
         return midnight(self.last_day + timedelta(1), self.timezone)
 
-    def shares_wh(self, member: Member) -> Ints:
-        """What a member's shares of the generators produce in each slot."""
-        total = np.zeros(len(self.import_price), dtype=np.int64)
+    def shares_wh(self, member: Member, slots: slice) -> Ints:
+        """What a member's shares of the generators produce in each of these slots."""
+        total = np.zeros_like(self.import_price[slots])
         for name, rated_kw in member.generator_kw.items():
-            total += share_wh(rated_kw, self.profiles[name], self.slot_minutes)
+            if rated_kw:
+                total += share_wh(rated_kw, self.profiles[name][slots], self.slot_minutes)
         return total
 
     def membership(self, member: Member) -> Flags:

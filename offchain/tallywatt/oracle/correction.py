@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from tallywatt.chain.history import History
-from tallywatt.errors import InputError
 from tallywatt.evidence.claim import Claim
 from tallywatt.model.community import Community
 from tallywatt.model.period import PeriodInputs
@@ -18,37 +17,40 @@ def with_new_readings(
     """The settled inputs, with the community's readings wherever it has them.
 
     Members, equipment, generator shares, tariffs and rules stay as they were first signed. A measured
-    reading is never replaced by an estimate, so a file that has since been archived changes nothing.
+    reading is never replaced by an estimate, nor an estimate by a silent meter's zero, so a file that has
+    since been archived takes nothing away.
     """
     inputs = settled.inputs
     first, last = max(inputs.start, community.start), min(inputs.end, community.end)
-    if first >= last:
+    if first >= last or community.slot_minutes != inputs.slot_minutes:
         return inputs
-    if community.slot_minutes != inputs.slot_minutes:
-        problem = f"it was settled in slots of {inputs.slot_minutes} minutes"
-        raise InputError.at(f"period {inputs.label}", problem, "Correct it with slots of that length")
     step = inputs.slot_minutes * 60
     old, new = (
         slice((first - origin) // step, (last - origin) // step) for origin in (inputs.start, community.start)
     )
     rows = {address_of(member, devnet=devnet): row for row, member in enumerate(community.members)}
+    named = {member.name: row for row, member in enumerate(community.members)}
     demand, generation, estimated = (
         inputs.demand_wh.copy(),
         inputs.generation_wh.copy(),
         inputs.estimated.copy(),
     )
     for index, (member, account) in enumerate(zip(inputs.members, settled.accounts, strict=True)):
-        row = rows.get(history.accounts[account].address)
+        # A member who has since changed its key still has the same meter.
+        row = rows.get(history.accounts[account].address, named.get(member.name))
         if row is None:
             continue
         now = community.members[row]
-        produced = community.generation_wh[row, new]
-        if now.generator_kw != member.generator_kw:
-            produced = produced - community.shares_wh(now)[new] + community.shares_wh(member)[new]
-        better = ~community.estimated[row, new] | estimated[index, old]
+        used = community.demand_wh[row, new]
+        metered = community.generation_wh[row, new] - community.shares_wh(now, new)
+        if all(name in community.profiles for name, rated_kw in member.generator_kw.items() if rated_kw):
+            produced = metered + community.shares_wh(member, new)
+        else:  # Without the generator's profile, its share cannot be told from what was metered.
+            produced = generation[index, old]
+        better = ~community.estimated[row, new] | (estimated[index, old] & (used + metered > 0))
         for dated in (entry for entry in (now, member) if entry.joined or entry.left):
             better &= community.membership(dated)[new]
-        np.copyto(demand[index, old], community.demand_wh[row, new], where=better)
+        np.copyto(demand[index, old], used, where=better)
         np.copyto(generation[index, old], produced, where=better)
         np.copyto(estimated[index, old], community.estimated[row, new], where=better)
     return replace(inputs, demand_wh=demand, generation_wh=generation, estimated=estimated)

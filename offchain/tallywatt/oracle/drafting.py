@@ -11,7 +11,7 @@ from tallywatt.chain.history import History, Proposal
 from tallywatt.errors import InputError, WitnessError
 from tallywatt.evidence.claim import Claim, Place, settings_of
 from tallywatt.evidence.file import Evidence
-from tallywatt.evidence.formats import Json
+from tallywatt.evidence.formats import DAMAGE, Json
 from tallywatt.evidence.header import NO_HASH
 from tallywatt.evidence.outcome import outcome_of
 from tallywatt.evidence.recompute import opening_after, recompute
@@ -20,9 +20,9 @@ from tallywatt.markets.mechanism import Mechanism, mechanism_named
 from tallywatt.markets.sequence import ClearedPeriod
 from tallywatt.model.community import Community, local_day, midnight
 from tallywatt.model.period import PeriodInputs, State
-from tallywatt.model.rules.coalitions import MAX_CHAIN_CONTRACTS
 from tallywatt.oracle.correction import same_readings, with_new_readings
-from tallywatt.oracle.roster import bind
+from tallywatt.oracle.limits import require_bookable, require_computable
+from tallywatt.oracle.roster import address_of, bind
 from tallywatt.progress import Progress
 
 
@@ -58,6 +58,7 @@ class Drafter:
         previous = redrafted or (self.store.require_intact(versions[-1].header) if versions else None)
         for first, last in self.unsettled(history, now):
             inputs, accounts = bind(self.community.inputs_for(first, last), history, devnet=self.devnet)
+            self._remark_on(previous, accounts, history, (first, last))
             settings = settings_of(inputs, self.community.name, self.community.currency)
             opening = opening_after(previous, inputs, accounts)
             evidence = self._seal(place, settings, None, accounts, inputs, opening)
@@ -84,6 +85,28 @@ class Drafter:
             )
         return over
 
+    def _remark_on(
+        self, previous: Claim | None, accounts: tuple[int, ...], history: History, span: tuple[date, date]
+    ) -> None:
+        """Point out what may be a slip in a new period: a member gone from the file, or an early end."""
+        community, (first, last) = self.community, span
+        before = zip(previous.accounts, previous.inputs.members, strict=True) if previous else ()
+        for number, member in before:
+            account = history.accounts[number]
+            if number not in accounts and account.left_at is None and not member.is_hub:
+                listed = {address_of(entry, devnet=self.devnet) for entry in community.members}
+                if account.address not in listed:
+                    self.progress.notice(
+                        f"{member.name} (account {number}) is no longer in the members file, so it is not "
+                        f"billed from {first}. Renamed, it keeps its account with address {account.address}."
+                    )
+        ends = {"week": last.isoweekday() == 7, "month": (last + timedelta(1)).day == 1}
+        if not ends.get(community.period, True):
+            self.progress.notice(
+                f"The period from {first} ends early, on {last}. The rest of that {community.period} will be "
+                "a period of its own."
+            )
+
     def _correction(
         self,
         history: History,
@@ -99,7 +122,7 @@ class Drafter:
         may_be_stale = redrafted is not None or (before is not None and before.index > proposal.index)
         if not (check_readings or may_be_stale):
             return None
-        claim = self.store.require(proposal.id).claim
+        claim = self.store.require_intact(proposal.header, readings=False)
         inputs, opening = claim.inputs, claim.opening
         if check_readings:
             inputs = self._newer_readings(history, proposal, claim)
@@ -119,14 +142,17 @@ class Drafter:
         )
 
     def _newer_readings(self, history: History, proposal: Proposal, claim: Claim) -> PeriodInputs:
-        if self.correct or claim.inputs.slot_minutes == self.community.slot_minutes:
-            newer = with_new_readings(claim, self.community, history, devnet=self.devnet)
-            if not same_readings(newer, claim.inputs):
-                if self.correct:
-                    return newer
-                self.progress.notice(
-                    f"The readings of {newer.label} have changed. Add --correct to revise it."
-                )
+        newer = with_new_readings(claim, self.community, history, devnet=self.devnet)
+        if not same_readings(newer, claim.inputs):
+            self.store.require_intact(proposal.header)
+            if self.correct:
+                return newer
+            self.progress.notice(f"The readings of {newer.label} have changed. Add --correct to revise it.")
+        elif self.correct and newer.slot_minutes != self.community.slot_minutes:
+            self.progress.notice(
+                f"Periods that were settled in slots of {newer.slot_minutes} minutes are not corrected. "
+                f"To correct them, add --set slot_minutes={newer.slot_minutes}."
+            )
         self._current.add(proposal.id)
         return claim.inputs
 
@@ -140,6 +166,7 @@ class Drafter:
         opening: State,
     ) -> Evidence:
         """Clear a period. An earlier attempt that still holds is taken up again, with its signatures."""
+        require_computable(inputs)
         attempts = self.store.drafts(inputs.label, place.revision)
         seed = seed or (attempts[0].claim.seed if attempts else secrets.token_bytes(32))
         given = {"settings": settings, "accounts": accounts, "inputs": inputs, "opening": opening}
@@ -148,13 +175,12 @@ class Drafter:
         )
         evidence = next(filter(None, resumed), None)
         if evidence is None:
-            clearing = (self.mechanism or mechanism_named(inputs.rules.mechanism)).clear(inputs, opening)
+            # A correction may be of a period under an earlier mechanism.
+            own = self.mechanism if inputs.rules.mechanism == self.community.rules.mechanism else None
+            clearing = (own or mechanism_named(inputs.rules.mechanism)).clear(inputs, opening)
             for text in clearing.notices:
                 self.progress.notice(text)
-            if len(clearing.contracts) > MAX_CHAIN_CONTRACTS:
-                problem = f"its {len(clearing.contracts)} contracts are more than one transaction can check"
-                remedy = f"Set coalitions.max_contracts to {MAX_CHAIN_CONTRACTS} or less"
-                raise InputError.at(f"period {inputs.label}", problem, remedy)
+            require_bookable(inputs, clearing)
             outcome = outcome_of(ClearedPeriod(inputs, opening, clearing))
             claim = Claim(settings, seed, accounts, inputs, opening, clearing.witness, outcome)
             evidence = Evidence.seal(self.store.domain, claim, place)
@@ -170,7 +196,7 @@ def _resume(attempt: Evidence, place: Place, given: Json) -> Evidence | None:
     """The file may have been through other hands, so only its seed, witness and signatures are used."""
     try:
         claim = recompute(replace(attempt.claim, **given))
-    except WitnessError:
+    except (WitnessError, *DAMAGE):
         return None
     if claim.header(place) != attempt.header:
         return None

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from tallywatt.chain.abi import checksummed
+from tallywatt.chain.contracts import GRID
 from tallywatt.chain.history import History
 from tallywatt.chain.keys import throwaway_member
 from tallywatt.errors import Fault, InputError
@@ -51,6 +52,8 @@ def bind(inputs: PeriodInputs, history: History, *, devnet: bool) -> tuple[Perio
                 "Run `tallywatt admit` and have it run `tallywatt join`, or give it a later `joined` date"
             )
             faults.append(Fault(f"member {member.name}", problem, remedy))
+        elif account.number == GRID:
+            faults.append(Fault(f"member {member.name}", "its address is the supplier's", "Give it its own"))
         elif account.is_member_during(inputs.start, inputs.end):
             if bounded and account.mandate.current_bps > mandate_bps(member, inputs.rules):
                 member = member.model_copy(update={"min_share": account.mandate.current_bps / _WHOLE_BPS})

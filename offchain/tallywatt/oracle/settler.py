@@ -5,6 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 from tallywatt.chain import queue
+from tallywatt.chain.contracts import ShortOfTokens
 from tallywatt.chain.follower import Follower
 from tallywatt.chain.history import History
 from tallywatt.chain.keys import Key, Keyring
@@ -43,16 +44,18 @@ class Settler:
         races = 0
         while True:
             try:
+                # What is due goes first: it frees bonds, and no fault in a new period may hold it up.
+                self._finalise(skip_window=False)
                 proposed = self._propose()
-                if (
-                    not finalise_ripe(self.follower, self.keyring.anyone(), self.skip_window, self.progress)
-                    and not proposed
-                ):
+                if not self._finalise(skip_window=self.skip_window) and not proposed:
                     return
             except (Overtaken, Refusal) as error:
                 races += 1
                 if races > _MOST_RACES or (isinstance(error, Refusal) and error.name not in _RACES):
                     raise
+
+    def _finalise(self, *, skip_window: bool) -> int:
+        return finalise_ripe(self.follower, self.keyring.anyone(), skip_window, self.progress)
 
     def _propose(self) -> int:
         history, now = self.follower.sync(), self.follower.contracts.node.now()
@@ -67,7 +70,16 @@ class Settler:
             if signatures.missing:
                 self.unsigned[path] = signatures.missing
             elif not self.unsigned:
-                self._send(history, draft, signatures.for_chain, expected - sent)
+                try:
+                    self._send(history, draft, signatures.for_chain, expected - sent)
+                except ShortOfTokens as error:
+                    if not (sent or history.pending):
+                        raise ShortOfTokens(f"the proposer cannot pay its bond: {error}") from None
+                    self.progress.notice(
+                        f"The proposer cannot pay another bond, so {draft.evidence.claim.inputs.label} "
+                        "waits. Send it more tokens, or settle again once a pending period is due."
+                    )
+                    break
                 sent += 1
         return sent
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallywatt.chain.abi import interface
-from tallywatt.chain.contracts import GRID, Contracts, Terms
+from tallywatt.chain.contracts import GRID, Contract, Contracts, Terms
 from tallywatt.chain.follower import Follower
 from tallywatt.chain.history import NO_MANDATE_BPS
 from tallywatt.chain.keys import (
@@ -17,7 +17,8 @@ from tallywatt.chain.keys import (
     throwaway,
     throwaway_member,
 )
-from tallywatt.chain.node import Node
+from tallywatt.chain.node import Node, NodeError
+from tallywatt.chain.refusal import Refusal
 from tallywatt.chain.sending import Patience, send
 from tallywatt.errors import Fault, InputError
 from tallywatt.model.community import Community, midnight
@@ -29,6 +30,7 @@ from tallywatt.progress import Progress
 HOUR, DAY = 3600, 86_400
 _ADMISSIONS_PER_TRANSACTION = 250
 _LARGEST_DEPOSIT = 10**14
+_MOST_ORACLES = 32
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,27 @@ def sorted_addresses(addresses: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sorted(set(addresses), key=str.lower))
 
 
-def deploy_contracts(node: Node, operator: Key, charter: Charter) -> Contracts:
+def require_quorum(quorum: int, oracles: tuple[str, ...]) -> None:
+    if len(oracles) > _MOST_ORACLES:
+        raise InputError.at("--oracle", f"there are {len(oracles)} oracles", f"Name at most {_MOST_ORACLES}")
+    if quorum > len(oracles):
+        problem = f"a quorum of {quorum} is more than the oracles, of whom there would be {len(oracles)}"
+        raise InputError.at("--quorum", problem, "Lower it, or give --oracle for each of them")
+
+
+def require_own_keys(community: Community) -> None:
+    """Off a devnet, each member needs an address whose key nobody else can derive."""
+    for member in community.members:
+        address = address_of(member, devnet=False)
+        refuse_well_known([address], throwaway_member(member.name))
+
+
+def first_terms(node: Node, charter: Charter) -> tuple[Terms, tuple[str, ...], int]:
+    """The terms, oracles and public delay of a charter, or why this node cannot deploy it."""
     if not node.is_devnet:
         _require_real_roles(charter)
-
-    def create(name: str, *arguments: object) -> str:
-        return str(send(node, operator, None, interface(name).creation(*arguments), Patience()).created)
-
+    if charter.token:
+        _require_token(node, charter.token)
     oracles = sorted_addresses(
         charter.oracles or tuple(throwaway(role).address for role in THROWAWAY_ORACLES)
     )
@@ -79,9 +95,23 @@ def deploy_contracts(node: Node, operator: Key, charter: Charter) -> Contracts:
         challenge_bond=charter.challenge_bond,
         min_deposit=charter.min_deposit,
     )
-    if terms.quorum > len(oracles):
-        raise InputError.at("--quorum", f"there are only {len(oracles)} oracles", "Lower it, or add --oracle")
-    delay = charter.change_delay or 2 * charter.exit_notice + charter.window + charter.arbitration + DAY
+    require_quorum(terms.quorum, oracles)
+    longest_exit = 2 * charter.exit_notice + charter.window + charter.arbitration
+    delay = charter.change_delay or longest_exit + DAY
+    if delay <= longest_exit:
+        problem = "a member could not be out before a change takes effect"
+        remedy = (
+            f"Make it more than two exit notices, a window and an arbitration: {longest_exit / DAY:g} days"
+        )
+        raise InputError.at("--change-delay-days", problem, remedy)
+    return terms, oracles, delay
+
+
+def deploy_contracts(node: Node, operator: Key, charter: Charter) -> Contracts:
+    def create(name: str, *arguments: object) -> str:
+        return str(send(node, operator, None, interface(name).creation(*arguments), Patience()).created)
+
+    terms, oracles, delay = first_terms(node, charter)
     grid = charter.grid or throwaway("grid").address
     arguments = (charter.token or create("DevnetToken"), create("Referee"), grid, terms, oracles)
     return Contracts(node, create("Settlement", *arguments, charter.exit_notice, delay))
@@ -89,6 +119,8 @@ def deploy_contracts(node: Node, operator: Key, charter: Charter) -> Contracts:
 
 def admit_members(follower: Follower, keyring: Keyring, community: Community) -> int:
     """Admit, as the operator, each member who has neither joined nor been admitted from its date."""
+    if not keyring.devnet:
+        require_own_keys(community)
     history = follower.sync()
     waiting = defaultdict(list)
     for member in community.members:
@@ -97,8 +129,6 @@ def admit_members(follower: Follower, keyring: Keyring, community: Community) ->
         if address not in history.by_address and history.admissions.get(address) != max(since, 0):
             waiting[max(since, 0)].append(address)
     for since, addresses in waiting.items():
-        if not keyring.devnet:
-            refuse_well_known(addresses)
         operator = keyring.require("the operator", history.operator)
         for first in range(0, len(addresses), _ADMISSIONS_PER_TRANSACTION):
             batch = addresses[first : first + _ADMISSIONS_PER_TRANSACTION]
@@ -144,7 +174,7 @@ def _sign_mandates(follower: Follower, community: Community, played: list[tuple[
 def _fund(follower: Follower, accounts: list[int], deposit: int, progress: Progress) -> None:
     """The grid account gets as much as all members together, and the reserve as much as one."""
     contracts, history, payer = follower.contracts, follower.history, throwaway("operator")
-    amounts = dict.fromkeys(accounts, deposit) | {GRID: deposit * len(accounts)}
+    amounts = {GRID: deposit * len(accounts)} | dict.fromkeys(accounts, deposit)
     due = {
         number: amount
         for number, amount in amounts.items()
@@ -157,6 +187,17 @@ def _fund(follower: Follower, accounts: list[int], deposit: int, progress: Progr
         contracts.settlement.send(payer, "fundReserve", reserve)
     for number, amount in progress.track(due.items(), "Paying in deposits", len(due)):
         contracts.settlement.send(payer, "deposit", number, amount)
+
+
+def _require_token(node: Node, address: str) -> None:
+    try:
+        decimals = Contract(node, "DevnetToken", address, Patience()).call("decimals")
+    except (Refusal, NodeError):
+        raise InputError.at(
+            "--token", f"there is no ERC-20 at this address on {node.name}", "Check it"
+        ) from None
+    if decimals < 6:
+        raise InputError.at("--token", f"it has {decimals} decimals", "Choose one with at least 6")
 
 
 def _require_real_roles(charter: Charter) -> None:

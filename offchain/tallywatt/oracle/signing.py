@@ -9,6 +9,7 @@ from tallywatt.chain.keys import Keyring
 from tallywatt.errors import InputError, WitnessError
 from tallywatt.evidence.claim import Place, settings_of
 from tallywatt.evidence.file import Evidence, short_id
+from tallywatt.evidence.formats import Json
 from tallywatt.evidence.header import NO_HASH, Header
 from tallywatt.evidence.recompute import (
     Finding,
@@ -95,7 +96,11 @@ def check_as_meter(
         own = replace(claim, inputs=inputs, settings=settings_of(inputs, community.name, community.currency))
     expected = Header(own.header(Place.of(evidence.header)).inputs, evidence.header.result)
     findings = list(compare_headers(label, expected, evidence.header, "in the file"))
-    return findings and list(_compare_readings(own.inputs, claim.inputs)) + findings
+    named = (
+        *_compare_series(own.inputs, claim.inputs),
+        *_compare_settings(label, own.settings, claim.settings),
+    )
+    return findings and [*named, *findings]
 
 
 def check_as_oracle(evidence: Evidence, history: History, store: EvidenceStore) -> list[Finding]:
@@ -130,15 +135,30 @@ def _lineage(header: Header, history: History, store: EvidenceStore) -> Sequence
     return [proposal.header for proposal in on_chain] + drafts
 
 
-def _compare_readings(own: PeriodInputs, given: PeriodInputs) -> Iterator[Finding]:
-    for channel in ("demand_wh", "generation_wh"):
-        for name, wanted, found in zip(
-            own.names, getattr(own, channel), getattr(given, channel), strict=False
-        ):
-            differing = [
-                slot for slot, pair in enumerate(zip(wanted, found, strict=False)) if pair[0] != pair[1]
-            ]
-            for slot in differing[:1]:
-                yield Finding(
-                    own.label, name, f"{channel} in slot {slot + 1}", str(wanted[slot]), str(found[slot])
-                )
+def _compare_series(own: PeriodInputs, given: PeriodInputs) -> Iterator[Finding]:
+    """The first slot in which each reading or tariff differs."""
+    series = [
+        ("", name, getattr(own, name), getattr(given, name)) for name in ("import_price", "export_price")
+    ]
+    for channel in ("demand_wh", "generation_wh", "estimated"):
+        rows = zip(own.names, getattr(own, channel), getattr(given, channel), strict=False)
+        series += [(member, channel, wanted, found) for member, wanted, found in rows]
+    for member, name, wanted, found in series:
+        for slot, (one, other) in enumerate(zip(wanted.tolist(), found.tolist(), strict=False), 1):
+            if one != other:
+                yield Finding(own.label, member, f"{name} in slot {slot}", str(one), str(other))
+                break
+
+
+def _compare_settings(
+    label: str, own: Json, given: Json, member: str = "", path: str = ""
+) -> Iterator[Finding]:
+    for key in own | given:
+        wanted, found = own.get(key), given.get(key)
+        if key == "members" and not path:
+            for one, other in zip(own[key], given[key], strict=True):
+                yield from _compare_settings(label, one, other, one["name"])
+        elif isinstance(wanted, dict) and isinstance(found, dict):
+            yield from _compare_settings(label, wanted, found, member, f"{path}{key}.")
+        elif wanted != found:
+            yield Finding(label, member, f"setting {path}{key}", str(wanted)[:80], str(found)[:80])

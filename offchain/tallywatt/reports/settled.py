@@ -1,22 +1,20 @@
 """The tables of a community that is on a chain: the newest version of each period, and the balances."""
 
-from pathlib import Path
-
 from tallywatt.chain.contracts import GRID, GRID_NAME
-from tallywatt.chain.history import History
 from tallywatt.chain.record import ChainRecord
 from tallywatt.evidence.formats import to_hex
+from tallywatt.evidence.recompute import recompute_clearing
 from tallywatt.evidence.store import EvidenceStore
-from tallywatt.files import csv_text, write_durably
+from tallywatt.files import csv_text
 from tallywatt.model.units import format_money
 from tallywatt.reports.tables import Tables
 
 
-def tabulate(history: History, store: EvidenceStore) -> tuple[Tables, dict[int, str]]:
-    """The tables, and the name that each account last went by."""
+def tabulate(record: ChainRecord, store: EvidenceStore, *, schedule: bool) -> tuple[Tables, dict[str, str]]:
+    """The tables, and the text of every CSV file."""
     tables, names = Tables("", ""), {GRID: GRID_NAME}
-    for proposal in history.latest_versions():
-        claim = store.require(proposal.id).claim
+    for proposal in record.history.latest_versions():
+        claim = store.require_intact(proposal.header, readings=schedule)
         tables.community, tables.currency = claim.settings["community"], claim.settings["currency"]
         names.update(zip(claim.accounts, claim.inputs.names, strict=True))
         revision = proposal.header.inputs.revision
@@ -27,11 +25,13 @@ def tabulate(history: History, store: EvidenceStore) -> tuple[Tables, dict[int, 
             revision=revision,
             proposal=to_hex(proposal.id),
         )
-    return tables, names
+        if schedule:
+            tables.add_schedule(claim.inputs, recompute_clearing(claim).schedule)
+    return tables, tables.csv_files() | {"balances.csv": _balances(record, names)}
 
 
-def write_balances(folder: Path, record: ChainRecord, names: dict[int, str]) -> None:
-    """What the contract itself reports for each account, beside what the account paid in."""
+def _balances(record: ChainRecord, names: dict[int, str]) -> str:
+    """What the contract itself reports for each account, beside what it paid in and its latest name."""
     holdings = record.holdings
     rows = [("account", "member", "address", "paid_in", "balance", "deferred", "coins")]
     for account in record.history.accounts:
@@ -39,4 +39,4 @@ def write_balances(folder: Path, record: ChainRecord, names: dict[int, str]) -> 
         amounts = (account.paid_in, holdings.money[number], holdings.deferred[number], holdings.coins[number])
         paid_in, balance, deferred, coins = map(format_money, amounts)
         rows.append((str(number), names.get(number, ""), account.address, paid_in, balance, deferred, coins))
-    write_durably(folder / "balances.csv", csv_text(rows))
+    return csv_text(rows)

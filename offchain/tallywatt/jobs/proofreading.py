@@ -1,0 +1,148 @@
+"""People read an output folder's files, not the chain, so the full audit compares those too."""
+
+import csv
+import io
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal, InvalidOperation
+from itertools import zip_longest
+from pathlib import Path
+
+from tallywatt.audit.public import audit_public
+from tallywatt.chain.abi import Log
+from tallywatt.chain.record import HISTORY_FILE, ChainRecord
+from tallywatt.errors import InputError
+from tallywatt.evidence.formats import Json, NewerFormat
+from tallywatt.evidence.recompute import Finding
+from tallywatt.evidence.store import EvidenceStore
+from tallywatt.files import from_text_cell
+from tallywatt.progress import Progress
+from tallywatt.reports.folder import read_summary
+from tallywatt.reports.settled import tabulate
+from tallywatt.reports.tables import SUMMARY_FILE
+
+# Together, these tell a row from the others in its table.
+_KEYS = ("period", "start", "account", "order", "member", "seller", "buyer")
+_NAMES = ("member_a", "member_b")
+
+
+def proofread(
+    folder: Path, record: ChainRecord, store: EvidenceStore, progress: Progress
+) -> Iterator[Finding]:
+    """Compare the files that are there with the chain as it stood when they were written."""
+    try:
+        saved = ChainRecord.read(folder) if (folder / HISTORY_FILE).exists() else record
+    except NewerFormat:
+        raise
+    except InputError as error:
+        yield Finding(HISTORY_FILE, "", "content", "a copy of the chain's history", error.faults[0].problem)
+        return
+    if findings := _check_saved(saved, record):
+        yield from findings
+        return
+    if saved.history.queue and not saved.history.proposals.keys() >= {p.id for p in record.history.queue}:
+        progress.notice(
+            "The chain has newer results than the tables. `tallywatt settle` brings them up to date."
+        )
+    summary = read_summary(folder)
+    tables, files = tabulate(saved, store, schedule="schedule.csv" in summary.get("files", ()))
+    for name, expected in files.items():
+        if (folder / name).is_file():
+            found = (folder / name).read_bytes().decode("utf-8-sig", errors="replace")
+            yield from _compare_tables(name, expected, found) if found != expected else ()
+    if summary:
+        yield from _compare_summaries(tables.summary() | saved.domain._asdict(), summary)
+    elif (folder / SUMMARY_FILE).exists():
+        yield Finding(SUMMARY_FILE, "", "content", "the totals of the tables", "a damaged file")
+
+
+def _check_saved(saved: ChainRecord, record: ChainRecord) -> list[Finding]:
+    """The saved history must be the chain's own, up to some block."""
+
+    def content(logs: list[Log], count: int) -> list[tuple[str, tuple[bytes, ...], bytes]]:
+        return [(log.address, log.topics, log.data) for log in logs[:count]]
+
+    if saved.domain != record.domain:
+        return [Finding(HISTORY_FILE, "", "deployment", str(record.domain), str(saved.domain))]
+    for own, chains in ((saved.logs, record.logs), (saved.coin_logs, record.coin_logs)):
+        if content(own, len(own)) != content(chains, len(own)):
+            found = "others; if the chain has forgotten blocks, settle again"
+            return [Finding(HISTORY_FILE, "", "logs", "those on the chain", found)]
+    if (len(saved.logs), saved.holdings) == (len(record.logs), record.holdings):
+        return []
+    return [replace(finding, field=f"{finding.field} in {HISTORY_FILE}") for finding in audit_public(saved)]
+
+
+def _compare_tables(name: str, expected: str, found: str) -> Iterator[Finding]:
+    """A spreadsheet may sort the rows, add columns and drop trailing zeros. Nothing else may differ."""
+    header, *wanted = _cells(expected)
+    try:
+        titles, *given = _cells(found) or [[]]
+    except csv.Error as error:
+        yield Finding(name, "", "content", "a table", str(error))
+        return
+    if wrong := [column for column in header if titles.count(column) != 1]:
+        yield Finding(name, "", "header", f"one column each of {', '.join(wrong)}", ",".join(titles)[:200])
+        return
+    keys = [column for column in _KEYS if column in header]
+    own_rows, rows = _by_key(header, wanted, keys), _by_key(titles, given, keys)
+    for key in own_rows | rows:
+        own, row = own_rows.get(key), rows.get(key)
+        if own is None or row is None:
+            sides = ("a row" if side else "none" for side in (own, row))
+            yield Finding(*_place(name, own or row or {}), f"row in {name}", *sides)
+        elif own != row:
+            for column, value in own.items():
+                if not _is_same(column, value, row[column]):
+                    yield Finding(*_place(name, own), f"{column} in {name}", value, row[column] or "nothing")
+
+
+def _cells(text: str) -> list[list[str]]:
+    return [row for row in csv.reader(io.StringIO(text, newline="")) if any(row)]
+
+
+def _by_key(titles: list[str], rows: list[list[str]], keys: list[str]) -> dict[object, dict[str, str]]:
+    keyed: dict[object, dict[str, str]] = {}
+    seen: Counter[object] = Counter()
+    for cells in rows:
+        row = dict(zip_longest(titles, map(from_text_cell, cells), fillvalue=""))
+        seen[key := tuple(row[column] for column in keys)] += 1
+        keyed[key, seen[key]] = row
+    return keyed
+
+
+def _place(name: str, row: dict[str, str]) -> tuple[str, str]:
+    numbered = (
+        f"{noun} {row[key]}" for key, noun in (("order", "contract"), ("account", "account")) if key in row
+    )
+    who = row.get("member") or " to ".join(row[key] for key in ("seller", "buyer") if key in row)
+    return row.get("period") or row.get("start") or name, who or next(numbered, "")
+
+
+def _is_same(column: str, one: str, other: str) -> bool:
+    try:
+        return one == other or (column not in _NAMES and Decimal(one) == Decimal(other))
+    except InvalidOperation:
+        return False
+
+
+def _compare_summaries(expected: Json, found: Json) -> Iterator[Finding]:
+    def spell(value: object) -> str:
+        return "none" if value is None else json.dumps(value, ensure_ascii=False)[:300]
+
+    listed = found.get("periods")
+    for own, entry in zip_longest(expected.pop("periods"), listed if isinstance(listed, list) else []):
+        if own != entry:
+            yield Finding(
+                own["period"] if own else SUMMARY_FILE,
+                "",
+                f"entry in {SUMMARY_FILE}",
+                spell(own),
+                spell(entry),
+            )
+            break  # Every later one may be displaced.
+    for key, value in expected.items():
+        if value != found.get(key):
+            yield Finding(SUMMARY_FILE, "", key, spell(value), spell(found.get(key)))

@@ -1,0 +1,46 @@
+"""Refusing, in words, a period that is too large to compute exactly or for the contract to take."""
+
+import numpy as np
+
+from tallywatt.errors import InputError
+from tallywatt.model.clearing import Clearing
+from tallywatt.model.period import PeriodInputs
+from tallywatt.model.rules.coalitions import MAX_CHAIN_CONTRACTS
+from tallywatt.model.units import MILLION, WH_PER_KWH
+
+# As in Verifier.sol.
+_MOST_MEMBERS = 2048
+_LARGEST_AMOUNT = 2**48
+
+_LARGEST_SUM = 2**62
+"""Of Wh x price, which the markets add up in 64 bits."""
+_SMALLER = "Check the units of its readings and prices, or use a shorter period or a larger unit of money"
+
+
+def require_computable(inputs: PeriodInputs) -> PeriodInputs:
+    price = np.maximum(np.abs(inputs.import_price), np.abs(inputs.export_price))
+    traded = (np.abs(inputs.net_wh).sum(axis=0) * price.astype(np.float64)).sum()
+    stored = sum(member.battery.capacity_wh for member in inputs.members) * float(price.max())
+    if traded + stored > _LARGEST_SUM:
+        problem = (
+            f"its energy is worth over {_LARGEST_SUM // WH_PER_KWH // MILLION:,}, too much to bill exactly"
+        )
+        raise InputError.at(f"period {inputs.label}", problem, _SMALLER)
+    return inputs
+
+
+def require_bookable(inputs: PeriodInputs, clearing: Clearing) -> None:
+    place = f"period {inputs.label}"
+    if len(inputs.members) > _MOST_MEMBERS:
+        problem = (
+            f"its {len(inputs.members):,} members are more than the {_MOST_MEMBERS:,} that a period can have"
+        )
+        raise InputError.at(place, problem, "Split the community")
+    if len(clearing.contracts) > MAX_CHAIN_CONTRACTS:
+        problem = f"its {len(clearing.contracts)} contracts are more than one transaction can check"
+        raise InputError.at(place, problem, f"Set coalitions.max_contracts to {MAX_CHAIN_CONTRACTS} or less")
+    coins = (clearing.amounts[name] for name in ("minted", "charged") if name in clearing.amounts)
+    largest = np.abs([clearing.bill, *coins]).max(axis=0)
+    if largest.max() > _LARGEST_AMOUNT:
+        name, limit = inputs.names[largest.argmax()], _LARGEST_AMOUNT // MILLION
+        raise InputError.at(place, f"an amount of {name} passes the contract's limit of {limit:,}", _SMALLER)
