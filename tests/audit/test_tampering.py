@@ -257,6 +257,12 @@ def test_a_damaged_history_is_refused(out, edit):
     assert "history.json: the file is damaged" in invoke("audit", out, expect=2)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_endless_nesting_is_a_finding_and_no_crash(out, encoding):
+    next((out / "evidence").glob(f"{PERIOD}*")).write_text('["\\"",' + "[" * 1_000_000, encoding)
+    assert [(f.period, f.field) for f in audit_community(out).findings] == [(PERIOD, "evidence")]
+
+
 @pytest.mark.parametrize(
     ("edit", "code"),
     [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from tallywatt.audit.proposal import period_name
 from tallywatt.chain.history import History, Proposal
@@ -30,6 +31,17 @@ def audit_full(history: History, store: EvidenceStore, progress: Progress = SILE
     for proposal in progress.track(history.queue, "Auditing", len(history.queue)):
         findings += _audit_period(proposal, ending_at.get(proposal.header.inputs.start), store)
         ending_at[proposal.header.inputs.end] = proposal
+    # A pending period cannot be corrected, so an honest chain can be in this state for a while.
+    for before, proposal in pairwise(history.latest_versions()):
+        if before.index > proposal.index:
+            earlier, later = _open(before, store), _open(proposal, store)
+            if isinstance(earlier, Finding) or isinstance(later, Finding):
+                continue
+            if any(compare_opening(earlier.claim, later.claim)):
+                progress.notice(
+                    f"Period {period_name(proposal)} still opens with what the one before it left before its "
+                    "correction. `tallywatt settle` revises it once it is final."
+                )
     return findings
 
 

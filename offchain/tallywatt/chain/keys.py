@@ -14,6 +14,7 @@ from eth_utils.exceptions import ValidationError
 from tallywatt.errors import InputError
 from tallywatt.evidence.formats import from_hex
 from tallywatt.files import write_durably
+from tallywatt.json_text import parse_json
 
 KEYS_VARIABLE = "TALLYWATT_KEYS"
 THROWAWAY_ORACLES = ("oracle 1", "oracle 2", "oracle 3")
@@ -121,7 +122,7 @@ def _open_keystore(path: Path, password: Callable[[Path], str]) -> Key:
         # The name is left out in case a key was given in its place.
         raise InputError.at("--keystore", "there is no such file", "Give the path of an encrypted keystore")
     try:
-        return Key(bytes(Account.decrypt(json.loads(path.read_bytes()), password(path))))
+        return Key(bytes(Account.decrypt(parse_json(path.read_bytes()), password(path))))
     except (ValueError, LookupError, TypeError, AttributeError, NotImplementedError):
         problem = "the password is wrong, or this is not a keystore"
         raise InputError.at(path, problem, "Check the password; `tallywatt keygen` makes keystores") from None

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from tallywatt.errors import InputError
 from tallywatt.files import write_durably
+from tallywatt.json_text import parse_json
 
 Json: TypeAlias = dict[str, Any]
 Parsed = TypeVar("Parsed")
@@ -29,11 +30,11 @@ def canonical(value: object) -> bytes:
 
 def without_points(value: Any) -> Any:
     """With 4.0 as 4. JSON tools do not keep the two apart, so a hash may not depend on it."""
-    if isinstance(value, dict):
-        return {key: without_points(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [without_points(item) for item in value]
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    def number(text: str) -> int | float:
+        return int(parsed) if (parsed := float(text)).is_integer() else parsed
+
+    return json.loads(canonical(value), parse_float=number)
 
 
 def whole_number(value: object, bits: int = 256, *, signed: bool = False) -> int:
@@ -73,7 +74,7 @@ def write_document(path: Path, kind: str, content: Mapping[str, object], *, priv
 def read_document(path: Path, kind: str, parse: Callable[[Json], Parsed]) -> Parsed:
     """Open a file of this kind, refusing other kinds, newer versions and damaged content."""
     with blaming(path):
-        document = json.loads(path.read_bytes())
+        document = parse_json(path.read_bytes())
         if not isinstance(document, dict) or document.get("format") != f"tallywatt-{kind}":
             raise InputError.at(path, f"this is not a Tallywatt {kind} file", "Check the path")
         if whole_number(document["version"]) == 0:

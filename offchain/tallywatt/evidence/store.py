@@ -80,6 +80,6 @@ class EvidenceStore:
         if not (paths := self._copies(short_id(proposal))):
             problem = f"the evidence for proposal {short_id(proposal)}, which is on the chain, is not here"
             raise InputError.at(
-                self.folder, problem, "Restore it, or copy it from the oracle that proposed it"
+                self.folder, problem, "Copy its file here from a backup, or from the proposer"
             )
         return paths[0]

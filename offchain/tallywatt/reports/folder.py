@@ -1,6 +1,5 @@
 """Filling an output folder all at once, without touching files that Tallywatt did not write."""
 
-import json
 import os
 import tempfile
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 from tallywatt.errors import Fault, InputError
 from tallywatt.evidence.formats import Json, read_document
 from tallywatt.files import write_durably
+from tallywatt.json_text import parse_json
 from tallywatt.reports.tables import SUMMARY_FILE, summary_text
 
 _DEPLOYMENT = "deployment.json"
@@ -18,8 +18,8 @@ _ELSEWHERE = "Choose another --out, or move it away"
 
 def read_summary(folder: Path) -> Json:
     """Empty if the folder has no summary of ours."""
-    with suppress(OSError, ValueError, RecursionError):
-        summary = json.loads((folder / SUMMARY_FILE).read_bytes())
+    with suppress(OSError, ValueError):
+        summary = parse_json((folder / SUMMARY_FILE).read_bytes())
         files = summary.get("files") if isinstance(summary, dict) else None
         if isinstance(files, list) and all(isinstance(name, str) for name in files):
             return dict(summary)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tallywatt.errors import Fault, InputError
 from tallywatt.files import csv_text, write_durably
+from tallywatt.json_text import parse_json
 from tallywatt.studies.findings import Findings
 
 CHECKPOINTS = "checkpoints"
@@ -36,7 +37,7 @@ def write_findings(folder: Path, findings: Findings, plots: Mapping[str, bytes])
 
 def _read_index(folder: Path) -> dict[str, list[str]]:
     try:
-        index = json.loads((folder / _INDEX).read_bytes())
+        index = parse_json((folder / _INDEX).read_bytes())
     except FileNotFoundError:
         return {}
     except ValueError:

@@ -8,16 +8,14 @@ from datetime import datetime, time, timedelta
 from itertools import zip_longest
 from typing import Any
 
-import numpy as np
-
 from tallywatt.errors import InputError
-from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES, MAX_JSON_DEPTH
+from tallywatt.inputs.limits import MAX_DOCUMENT_BYTES
 from tallywatt.inputs.tables.stamps import looks_dated
 from tallywatt.inputs.tables.unpacking import check_size
 from tallywatt.inputs.tables.vocabulary import meaning_of
+from tallywatt.json_text import MAX_JSON_DEPTH, is_too_deep
 
 _MAX_SHEET_CELLS = 20_000_000
-_NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
 def _cell_text(value: object) -> str:
@@ -58,13 +56,8 @@ def workbook_rows(name: str, data: bytes) -> dict[str, list[list[str]]]:
 
 
 def check_json(name: object, data: bytes) -> None:
-    """Ethereum's libraries raise the recursion limit so far that deep JSON would crash the interpreter."""
     check_size(name, len(data), MAX_DOCUMENT_BYTES)
-    unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NO_STRUCTURE), dtype=np.uint8)
-    steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
-    steps[np.logical_xor.accumulate(marks == ord('"'))] = 0
-    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
+    if is_too_deep(data):
         problem = f"is JSON nested beyond the limit of {MAX_JSON_DEPTH} levels"
         raise InputError.at(name, problem, "Check that it is the right file")
 
