@@ -10,6 +10,7 @@ from tallywatt.chain.keys import throwaway
 from tallywatt.chain.node import MAX_TRANSACTION_GAS
 from tallywatt.chain.queue import MAX_PENDING, publish_annex
 from tallywatt.chain.refusal import Refusal
+from tallywatt.errors import InputError
 from tallywatt.oracle.setup import Charter
 from tests.chain.deployed import ARBITER, ORACLE, connect, deploy, proposing, undone
 from tests.chain.drafts import bills, claim_of, coins, draft_of
@@ -92,3 +93,5 @@ def test_the_creation_code_leaves_room_for_the_most_oracles(node):
     oracles = tuple(throwaway(f"oracle {number}").address for number in range(16))
     contracts, _ = deploy(node, Charter(oracles=oracles), members=0)
     assert set(contracts.registry.call("oracles")) == set(oracles)
+    with pytest.raises(InputError, match="at most 16"):
+        deploy(node, Charter(oracles=(*oracles, ARBITER.address)), members=0)

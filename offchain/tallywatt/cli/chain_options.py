@@ -82,7 +82,7 @@ contract_option = click.option(
 terms_options = stack(
     click.option("--oracle", "oracles", type=ADDRESS, multiple=True, help="An oracle; repeat for each."),
     click.option(
-        "--quorum", type=click.IntRange(1, 32), help="Oracles that must sign. At first, a majority."
+        "--quorum", type=click.IntRange(min=1), help="Oracles that must sign. At first, a majority."
     ),
     click.option("--meter", type=ADDRESS, help="The meter authority."),
     click.option("--arbiter", type=ADDRESS, help="Who rules on claims that the contract cannot decide."),

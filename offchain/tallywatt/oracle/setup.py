@@ -30,7 +30,7 @@ from tallywatt.progress import Progress
 HOUR, DAY = 3600, 86_400
 _ADMISSIONS_PER_TRANSACTION = 250
 _LARGEST_DEPOSIT = 10**14
-_MOST_ORACLES = 32
+_MOST_ORACLES = 16  # Governance.MAX_ORACLES
 
 
 @dataclass(frozen=True)
