@@ -49,12 +49,18 @@ def main() -> None:
     unchecked = replace(checked, rules=checked.rules.model_copy(update={"grid": GridRules()}))
     next(clear_periods(unchecked.periods()))  # Compile before timing.
     for name, community in (("without", unchecked), ("with", checked)):
-        began = time.process_time()
-        days = [period.clearing for period in clear_periods(community.periods())]
-        seconds = (time.process_time() - began) / len(days)
+        days, clock = [], [time.process_time()]
+        for period in clear_periods(community.periods()):
+            days.append(period.clearing)
+            clock.append(time.process_time())
+        seconds = np.diff(clock)
         signed = sum(len(day.contracts) for day in days)
         refused = sum(len(day.tables["refusals"].rows) for day in days if "refusals" in day.tables)
-        print(f"{name} the check: {seconds:.2f} s of CPU a day; {signed} contracts signed, {refused} refused")
+        print(
+            f"{name} the check: {seconds.mean():.2f} s of CPU a day, at most {seconds.max():.2f} s, "
+            f"over 2 s on {np.count_nonzero(seconds > 2)} of {len(days)} days; "
+            f"{signed} contracts signed, {refused} refused"
+        )
 
 
 if __name__ == "__main__":
