@@ -8,8 +8,6 @@ import argparse
 import inspect
 import json
 import lzma
-import socket
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -23,6 +21,9 @@ from tallywatt.chain.abi import CONTRACTS
 from tallywatt.cli.main import main as command_line
 from tallywatt.inputs.starter import write_starter
 from tallywatt.markets.mechanism import MECHANISMS
+
+sys.path.append(str(Path(__file__).with_name("benchmarks")))
+from harness import devnet
 
 TOML = "community/community.toml"
 DAYS = ("2024-06-03", "2024-06-04")
@@ -131,19 +132,11 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="a new one, such as tests/frozen/v2")
     folder = parser.parse_args().folder
     folder.mkdir()
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        port = listener.getsockname()[1]
     with chdir(folder), tempfile.TemporaryDirectory() as state:
         _write_community()
-        command = [sys.executable, "-m", "tallywatt", "devnet", "--port", str(port), "--state", state]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as devnet:
-            try:
-                if devnet.stdout is None or not devnet.stdout.readline():
-                    sys.exit("The devnet did not start.")
-                for mechanism in MECHANISMS:
-                    _live(mechanism, f"http://127.0.0.1:{port}")
-            finally:
-                devnet.terminate()
+        with devnet(state) as rpc:
+            for mechanism in MECHANISMS:
+                _live(mechanism, rpc)
         Path("devnet-state.json.xz").write_bytes(
             lzma.compress(Path(state, "state.json").read_bytes(), preset=9)
         )

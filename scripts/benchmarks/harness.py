@@ -14,12 +14,12 @@ TALLYWATT = (sys.executable, "-m", "tallywatt")
 
 
 @contextmanager
-def devnet() -> Iterator[str]:
-    """The address of a new anvil on loopback."""
+def devnet(state: str | None = None) -> Iterator[str]:
+    """The address of a new anvil on loopback. It leaves its state in the folder `state`, if one is given."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
-    with tempfile.TemporaryDirectory() as state:
-        command = [*TALLYWATT, "devnet", "--port", str(port), "--state", state]
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [*TALLYWATT, "devnet", "--port", str(port), "--state", state or scratch]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
             try:
                 if process.stdout is None or not process.stdout.readline():
